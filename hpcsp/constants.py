@@ -1,0 +1,7 @@
+"""Physical constants in the package's units: nm, meV, mV, K and T (CODATA 2018)."""
+
+KINETIC = 38.09982116  # ħ²/2m₀, meV nm²
+COULOMB = 18095.12818  # e²/ε₀, meV nm
+BOLTZMANN = 0.08617333262  # meV/K
+BOHR_MAGNETON = 0.05788381806  # meV/T
+VACUUM_PERMITTIVITY = 8.8541878128e-3  # aF/nm

@@ -1,0 +1,31 @@
+"""The input file's top level."""
+
+from __future__ import annotations
+
+from pydantic import Field
+
+from hpcsp.device.parts import Dielectric, Gate, Name, Part, Superconductor, Wire
+from hpcsp.device.settings import Conditions, Domain, LatticeSettings, SolverSettings
+from hpcsp.device.table import Table
+
+
+class Description(Table):
+    """All tables of the input but [sweep], each valid by itself."""
+
+    wire: Wire
+    lattice: LatticeSettings = Field(default_factory=LatticeSettings)
+    superconductors: dict[Name, Superconductor] = {}
+    dielectrics: dict[Name, Dielectric] = {}
+    gates: dict[Name, Gate] = {}
+    domain: Domain = Field(default_factory=Domain)
+    conditions: Conditions = Field(default_factory=Conditions)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @property
+    def parts(self) -> dict[str, Part]:
+        """Superconductors, dielectrics and gates, in that order, under their dotted keys."""
+        return {
+            f"{kind}.{name}": part
+            for kind in ("superconductors", "dielectrics", "gates")
+            for name, part in getattr(self, kind).items()
+        }

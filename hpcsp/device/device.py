@@ -1,0 +1,317 @@
+"""`Device`: everything that an input file says, checked and in the package's units."""
+
+from __future__ import annotations
+
+import copy
+import hashlib
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationError
+
+from hpcsp.constants import BOHR_MAGNETON, BOLTZMANN, KINETIC
+from hpcsp.device import sweep
+from hpcsp.device.checks import mistakes
+from hpcsp.device.description import Description
+from hpcsp.device.lattice import Lattice, build_lattice
+from hpcsp.device.layout import Layout, lay_out
+from hpcsp.device.table import Mistake, explain, nearest
+from hpcsp.errors import InputError
+
+NAMED = ("superconductors", "dielectrics", "gates")
+GEOMETRIC = {"facets", "thickness", "vertices", "x"}
+NOT_IN_BASIS: dict[str, Any] = {
+    "wire": {"g_factor"},
+    "superconductors": {"__all__": {"gap"}},
+    "conditions": {"zeeman", "field"},
+    "solver": {"orbitals", "orbital_tolerance", "levels", "max_iterations"},
+}
+ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}
+
+
+class Device(Description):
+    """A wire with its surroundings, the conditions, and the solver's settings. Immutable.
+
+    Make one with `hpcsp.load` or `Device.from_dict`. Its attributes are the input's tables, in
+    nm, meV, mV and K. The public methods are `from_dict`, `to_dict`, `get`, `replace` and `points`.
+    """
+
+    _given: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _axes: dict[str, tuple[Any, ...]] = PrivateAttr(default_factory=dict)
+    _source: str = PrivateAttr(default="input")
+
+    @classmethod
+    def from_dict(cls, tables: Mapping[str, Any], source: str = "input") -> Device:
+        """Build a device from nested dictionaries shaped like the input file.
+
+        Raises `InputError` with all the mistakes found, each led by `source`.
+        """
+        given = copy.deepcopy(dict(tables))
+        swept = given.pop("sweep", {})
+        if not isinstance(swept, Mapping):
+            raise _refusal(source, ["sweep: must be a table. Write [sweep]."])
+        try:
+            device = cls._checked(given, source, whole=not swept)
+        except InputError:
+            # A key that is swept needs no value of its own.
+            for key, values in sweep.flatten(swept):
+                first = values.get("start") if isinstance(values, Mapping) else None
+                first = values[0] if isinstance(values, list) and values else first
+                if first is not None:
+                    _fill(given, key, first)
+            device = cls._checked(given, source, whole=not swept)
+        try:
+            device._axes = sweep.expand(swept, device._resolve)
+        except Mistake as mistake:
+            raise _refusal(source, [f"sweep.{mistake.key}".rstrip(".") + f": {mistake}."]) from None
+        if swept:
+            device.at(next(device.points()))
+        return device
+
+    @classmethod
+    def _checked(cls, given: dict[str, Any], source: str, whole: bool = True) -> Device:
+        try:
+            device = cls.model_validate(given)
+        except ValidationError as failure:
+            raise _refusal(source, explain(cls, failure)) from None
+        device._given, device._source = given, source
+        if whole and (lines := mistakes(device, lambda: device.layout)):
+            raise _refusal(source, lines)
+        return device
+
+    def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        given = copy.deepcopy(self._given)
+        for key, value in changes.items():
+            try:
+                assign(given, key, value, new_parts=False)
+            except Mistake as mistake:
+                raise _refusal(self._source, [f"{mistake.key}: {mistake}"]) from None
+        return given
+
+    def _resolve(self, key: str, value: Any) -> Any:
+        source = f"{self._source}, [sweep]"
+        return self._checked(self._changed({key: value}), source, whole=False).get(key)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The resolved input: every default filled in and every unit converted."""
+        tables = self.model_dump(mode="json", exclude_none=True)
+        swept = json.loads(json.dumps(self._axes))
+        return tables | ({"sweep": swept} if swept else {})
+
+    def get(self, key: str) -> Any:
+        """The value under a dotted key such as "gates.back.voltage"."""
+        value: Any = self
+        for step in key.split("."):
+            if isinstance(value, dict | tuple):
+                value = value[int(step)] if isinstance(value, tuple) else value[step]
+            else:
+                value = getattr(value, step)
+        return value
+
+    def replace(self, changes: Mapping[str, Any]) -> Device:
+        """A copy with new values under some dotted keys; None removes a key.
+
+        A key that was swept is then no longer swept.
+        """
+        swept = {key: list(values) for key, values in self._axes.items()}
+        tables = copy.deepcopy(self._given) | {"sweep": swept}
+        return Device.from_dict(changed(tables, changes, self._source), self._source)
+
+    def points(self) -> Iterator[dict[str, Any]]:
+        """The swept keys' values at each point, the last key changing fastest.
+
+        Without a sweep there is one point, with no keys.
+        """
+        for values in itertools.product(*self._axes.values()):
+            yield dict(zip(self._axes, values, strict=True))
+
+    def at(self, parameters: Mapping[str, Any]) -> Device:
+        """The device at one point of its sweep."""
+        where = ", ".join(f"{key} = {value}" for key, value in parameters.items())
+        source = f"{self._source}, at {where}" if where else self._source
+        device = self._checked(self._changed(parameters), source)
+        device._source = self._source
+        return device
+
+    @property
+    def source(self) -> str:
+        """The file that it came from, for messages."""
+        return self._source
+
+    @property
+    def axes(self) -> dict[str, tuple[Any, ...]]:
+        """The values of each swept key."""
+        return dict(self._axes)
+
+    @property
+    def zeeman(self) -> float:
+        """Γ, half the Zeeman splitting, in meV."""
+        if self.conditions.field is not None:
+            return abs(self.wire.g_factor or 0) * BOHR_MAGNETON * self.conditions.field / 2
+        return self.conditions.zeeman or 0.0
+
+    @property
+    def thermal_energy(self) -> float:
+        """kT in meV."""
+        return BOLTZMANN * self.conditions.temperature
+
+    @property
+    def stiffness(self) -> float:
+        """ħ²/2m in meV nm²."""
+        return KINETIC / self.wire.mass
+
+    @property
+    def slice_x(self) -> np.ndarray:
+        """The slices' middles in nm. An infinite wire has one slice, laid out as 1 nm long."""
+        if self.wire.length is None:
+            return np.array([0.5])
+        return (np.arange(round(self.wire.length / self.lattice.slice)) + 0.5) * self.lattice.slice
+
+    @property
+    def cross_section(self) -> Lattice:
+        """The lattice of one slice."""
+        return build_lattice(self.wire, self.lattice.spacing)
+
+    @property
+    def layout(self) -> Layout:
+        """The parts in place."""
+        return _layout(_Keyed(self))
+
+    @property
+    def voltages(self) -> np.ndarray:
+        """The conductors' voltages in mV, in the layout's order."""
+        parts = [*self.superconductors.values(), *self.gates.values()]
+        return np.array([part.voltage for part in parts])
+
+    def covered(self, name: str) -> np.ndarray:
+        """Which slices have their middle under a superconductor; (slice,) bool."""
+        key = f"superconductors.{name}"
+        return next(r for r in self.layout.conductors if r.key == key).covers(self.slice_x)
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """The uniform induced gap of each slice in meV: the largest of those that cover it."""
+        gaps = np.zeros(len(self.slice_x))
+        for name, part in self.superconductors.items():
+            gaps = np.maximum(gaps, part.gap * self.covered(name))
+        return gaps
+
+    @property
+    def geometry_key(self) -> str:
+        """A digest of all that the Green's functions depend on, and of nothing else."""
+        wire = self.wire.model_dump(
+            include={"shape", "radius", "width", "height", "vertices", "length", "permittivity"}
+        )
+        finite = self.wire.length is not None
+        kept = (GEOMETRIC if finite else GEOMETRIC - {"x"}) | {"permittivity"}
+        parts = [[type(p).__name__, p.model_dump(include=kept)] for p in self.parts.values()]
+        along = [self.lattice.slice, self.domain.padding] if finite else []
+        return digest([wire, parts, self.lattice.spacing, self.domain.margin, along])
+
+    @property
+    def input_key(self) -> str:
+        """A digest of the whole resolved input."""
+        return digest(self.to_dict())
+
+    @property
+    def basis_key(self) -> str:
+        """A digest of the input without what surely leaves the auxiliary wires as they are."""
+        return digest(self.model_dump(mode="json", exclude=NOT_IN_BASIS))
+
+
+def digest(value: Any) -> str:
+    """A short hash of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
+
+
+class _Keyed:
+    """Lets devices of one geometry share a cached layout."""
+
+    def __init__(self, device: Device) -> None:
+        self.device, self.key = device, (device.geometry_key, *device.parts)
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Keyed) and self.key == other.key
+
+
+@lru_cache(maxsize=64)
+def _layout(keyed: _Keyed) -> Layout:
+    device = keyed.device
+    return lay_out(device.wire, device.parts, device.domain, device.lattice.spacing)
+
+
+def _refusal(source: str, lines: list[str]) -> InputError:
+    return InputError("\n".join(f"{source}: {line}" for line in dict.fromkeys(lines)))
+
+
+def _fill(tables: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key whose table is there and lacks it."""
+    *path, name = key.split(".")
+    table: Any = tables
+    for step in path:
+        table = table.get(step) if isinstance(table, dict) else None
+    if isinstance(table, dict) and key not in ALTERNATIVES:
+        table.setdefault(name, value)
+
+
+def assign(tables: dict[str, Any], key: str, value: Any, new_parts: bool) -> None:
+    """Set a dotted key in nested dictionaries and lists; None removes it."""
+    steps = key.split(".")
+    if len(steps) > 2 and steps[0] in NAMED and not new_parts:
+        names = tables.get(steps[0], {})
+        if steps[1] not in names:
+            offer = nearest(steps[1], names) if names else "Add its table first."
+            raise Mistake(key, f'there is no part "{steps[1]}" in {steps[0]}. {offer}')
+    table: Any = tables
+    for depth, step in enumerate(steps):
+        index: Any = step
+        if isinstance(table, list) and step.isdigit() and int(step) < len(table):
+            index = int(step)
+        elif not isinstance(table, dict):
+            raise Mistake(key, f'{".".join(steps[:depth])} has no entry "{step}". Set it whole.')
+        if depth < len(steps) - 1:
+            inner = table[index] if isinstance(table, list) else table.get(index, {})
+            table[index] = list(inner) if isinstance(inner, tuple) else inner
+            table = table[index]
+        elif value is None and isinstance(table, dict):
+            table.pop(index, None)
+        else:
+            table[index] = value
+    if key in ALTERNATIVES and value is not None:
+        table.pop(ALTERNATIVES[key], None)
+
+
+def changed(tables: dict[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """`tables`, with `changes` made in place and their keys taken out of the sweep."""
+    if isinstance(tables.get("sweep", {}), Mapping):
+        rivals = {f"conditions.{ALTERNATIVES[key]}" for key in changes if key in ALTERNATIVES}
+        swept = sweep.flatten(tables.get("sweep", {}))
+        tables["sweep"] = {key: v for key, v in swept if key not in {*changes, *rivals}}
+    for key, value in changes.items():
+        try:
+            if key.startswith("sweep.") and isinstance(tables["sweep"], dict):
+                _assign_sweep(tables["sweep"], key.removeprefix("sweep.").replace('"', ""), value)
+            else:
+                # A part that gets just one key is far more often a misspelt name than a new part.
+                part = key.rpartition(".")[0] + "."
+                assign(tables, key, value, sum(k.startswith(part) for k in changes) > 1)
+        except Mistake as mistake:
+            raise _refusal(source, [f"{mistake.key}: {mistake}"]) from None
+    return tables
+
+
+def _assign_sweep(swept: dict[str, Any], key: str, value: Any) -> None:
+    stem, _, last = key.rpartition(".")
+    if last in sweep.RANGE_KEYS and isinstance(swept.get(stem), dict):
+        swept[stem][last] = value
+    elif value is None:
+        swept.pop(key, None)
+    else:
+        swept[key] = value

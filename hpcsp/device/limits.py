@@ -1,0 +1,8 @@
+"""The largest problems that hpcsp accepts."""
+
+SITES = 40_000  # in one slice
+FINITE_SITES = 20_000  # the cross-section's modes are a dense matrix
+SLICES = 100_000
+SWEEP_POINTS = 100_000
+PARTS = 200
+FILE_BYTES = 16 * 2**20  # of an input or CSV file

@@ -1,0 +1,148 @@
+"""The physical parts of a device. Lengths are in nm, energies in meV and voltages in mV."""
+
+from __future__ import annotations
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import shapely
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
+from hpcsp.device.table import AnyCase, Mistake, Table
+from hpcsp.device.units import Energy, EnergyLength, Length, Mass, Number, Size, Voltage
+
+SIZE_KEYS = {
+    "hexagon": ("radius",),
+    "circle": ("radius",),
+    "rectangle": ("width", "height"),
+    "polygon": ("vertices",),
+}
+
+
+def _simple_polygon(corners: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    if len(corners) > 1 and corners[0] == corners[-1]:
+        corners = corners[:-1]
+    if len(corners) < 3 or len(set(corners)) < len(corners):
+        raise ValueError("a polygon needs three or more different corners, each [y, z]")
+    polygon = shapely.Polygon(corners)
+    if not polygon.is_valid:
+        raise ValueError("the polygon crosses itself or has no area. List its corners in order")
+    if polygon.area < 1e-4:
+        raise ValueError("the polygon is smaller than an atom. Bare lengths are in nm")
+    return corners
+
+
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[1] - ends[0] < 0.01:
+        raise ValueError(
+            f"[{ends[0]:g}, {ends[1]:g}] has no length. Give [start, end] in nm, start first"
+        )
+    return ends
+
+
+def _facet_names(value: object) -> object:
+    names = [value] if isinstance(value, str | int) else value
+    if not isinstance(names, list | tuple):
+        return value
+    return [re.sub(r"[\s_]+", "-", str(name).strip().lower()) for name in names]
+
+
+def _part_name(name: str) -> str:
+    if not name.strip() or "." in name or "=" in name or not name.isprintable():
+        raise ValueError("a part's name goes into dotted keys. Use printable text without . or =")
+    return name
+
+
+Polygon = Annotated[
+    tuple[tuple[Length, Length], ...], Field(max_length=1000), AfterValidator(_simple_polygon)
+]
+Range = Annotated[tuple[Length, Length], AfterValidator(_ascending)]
+Facets = Annotated[tuple[str, ...], Field(min_length=1), BeforeValidator(_facet_names)]
+Permittivity = Annotated[Number, Field(ge=1, le=1e5)]
+Name = Annotated[str, AfterValidator(_part_name)]
+
+
+class Wire(Table):
+    """The semiconductor. Without a `length` it is infinite."""
+
+    material: Annotated[str, BeforeValidator(canonical_name)] | None = None
+    shape: Annotated[Literal["hexagon", "rectangle", "circle", "polygon"], AnyCase] = "hexagon"
+    radius: Size | None = None
+    width: Size | None = None
+    height: Size | None = None
+    vertices: Polygon | None = None
+    length: Size | None = None
+    mass: Annotated[Mass, Field(ge=1e-4, le=100)]
+    permittivity: Permittivity
+    g_factor: Number | None = None
+    band_offset: Energy = 0.0
+    rashba: EnergyLength = 0.0
+
+    @model_validator(mode="before")
+    @classmethod
+    def _material_defaults(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or given.get("material") is None:
+            return given
+        try:
+            return SEMICONDUCTORS[canonical_name(given["material"])] | given
+        except ValueError:
+            # The field's own check names the mistake; the mass is not missing as well.
+            return SEMICONDUCTORS["InSb"] | given
+
+    @model_validator(mode="after")
+    def _sizes_fit_shape(self) -> Self:
+        needed = SIZE_KEYS[self.shape]
+        for key in ("radius", "width", "height", "vertices"):
+            if (key in needed) != (getattr(self, key) is not None):
+                fault = "is missing" if key in needed else "does not apply"
+                raise Mistake(key, f"{fault}. A {self.shape} takes {' and '.join(needed)}")
+        return self
+
+
+class Part(Table):
+    """A layer over `facets`, a polygon with `vertices`, or else a plane or slab under the wire."""
+
+    facets: Facets | None = None
+    thickness: Size | None = None
+    vertices: Polygon | None = None
+    x: Range | None = None
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if self.vertices is not None:
+            for key in ("facets", "thickness"):
+                if getattr(self, key) is not None:
+                    raise Mistake(key, "does not apply to a polygon. Remove it, or vertices")
+        elif self.facets is None and isinstance(self, Superconductor):
+            raise Mistake("facets", "is missing. Name the facets that the superconductor covers")
+        elif self.facets is None and isinstance(self, Gate):
+            if self.thickness is not None:
+                raise Mistake("thickness", "does not apply to a plane. Remove it, or add facets")
+        elif self.thickness is None:
+            raise Mistake("thickness", "is missing. Add it, in nm")
+        return self
+
+    @property
+    def planar(self) -> bool:
+        """Whether it lies flat under the wire, across the whole domain."""
+        return self.facets is None and self.vertices is None
+
+
+class Dielectric(Part):
+    """An insulator."""
+
+    permittivity: Permittivity
+
+
+class Gate(Part):
+    """A metal at a fixed voltage."""
+
+    voltage: Voltage
+
+
+class Superconductor(Part):
+    """A conductor at the work-function difference V_SC, which induces pairing in the wire."""
+
+    voltage: Voltage
+    gap: Annotated[Energy, Field(ge=0)] = 0.0

@@ -1,0 +1,49 @@
+"""The tables that say under what conditions, and how finely, a device is solved."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from hpcsp.device.table import AnyCase, Mistake, Table
+from hpcsp.device.units import Energy, Integer, Length, MagneticField, Size, Temperature
+
+
+class LatticeSettings(Table):
+    """The lattice constants across the wire and along it, in nm."""
+
+    spacing: Size = 2.5
+    slice: Size = 10.0
+
+
+class Domain(Table):
+    """How far the electrostatic problem reaches past the wire's ends and around it, in nm."""
+
+    padding: Annotated[Length, Field(ge=0)] = 0.0
+    margin: Size | None = None
+
+
+class Conditions(Table):
+    """The magnetic field along the wire, and the temperature."""
+
+    zeeman: Energy | None = None
+    field: MagneticField | None = None
+    temperature: Annotated[Temperature, Field(ge=0, le=400)] = 0.0
+
+    @model_validator(mode="after")
+    def _one_field(self) -> Self:
+        if self.zeeman is not None and self.field is not None:
+            raise Mistake("field", "is given along with zeeman. Keep one of them")
+        return self
+
+
+class SolverSettings(Table):
+    """The basis, the interaction and the self-consistent loop."""
+
+    orbitals: Annotated[Integer, Field(ge=1)] | None = None
+    orbital_tolerance: Annotated[Energy, Field(gt=0)] = 0.01
+    levels: Annotated[Integer, Field(ge=1, le=500)] = 8
+    interaction: Annotated[Literal["full", "transverse", "none"], AnyCase] = "full"
+    tolerance: Annotated[Energy, Field(ge=1e-10, le=0.1)] = 1e-5
+    max_iterations: Annotated[Integer, Field(ge=1)] = 200

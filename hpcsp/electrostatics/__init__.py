@@ -1,0 +1,1 @@
+"""Mesh, dolfinx assembly, Laplace potentials and Green's functions. No quantum mechanics."""

@@ -1,0 +1,119 @@
+"""One cross-section's operator: its 2D Green's functions, and the modes that give the 3D ones."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+
+from hpcsp.constants import COULOMB
+from hpcsp.parallel.runtime import destroying
+from hpcsp.parallel.shares import Comm, alone, share
+from hpcsp.parallel.together import together
+
+
+@dataclass(frozen=True)
+class Section:
+    """Poisson's operator on a cross-section. The free nodes start with the sites.
+
+    Attributes
+    ----------
+    stiffness : (node, node) sparse matrix
+        K.
+    mass : (node,) array
+        M, weighted by the permittivity, in nm².
+    free : (free node,) array
+        The nodes that are on no conductor.
+    """
+
+    stiffness: sparse.csr_matrix
+    mass: np.ndarray
+    free: np.ndarray
+
+    @property
+    def free_stiffness(self) -> sparse.csr_matrix:
+        return self.stiffness[self.free][:, self.free].tocsr()
+
+    @property
+    def grounded(self) -> bool:
+        """Whether any conductor is in it."""
+        return len(self.free) < len(self.mass)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The solutions of KΦ = MΦλ with ΦᵀMΦ = 1: λ (mode,) in nm⁻², and Φ (free node, mode)."""
+
+    eigenvalues: np.ndarray
+    shapes: np.ndarray
+
+
+def solve(matrix: sparse.csr_matrix, loads: np.ndarray) -> np.ndarray:
+    """Solve a positive definite system for `loads` (case, node), with PETSc on this rank alone."""
+    from petsc4py import PETSc
+
+    matrix = matrix.sorted_indices()
+    pattern = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType))
+    solutions = np.empty(loads.shape)
+    with (
+        destroying(
+            PETSc.Mat().createAIJ(matrix.shape, csr=(*pattern, matrix.data), comm=alone())
+        ) as operator,
+        destroying(PETSc.KSP().create(alone())) as solver,
+        destroying(operator.createVecLeft()) as load,
+        destroying(operator.createVecRight()) as solution,
+    ):
+        solver.setOptionsPrefix("poisson_")
+        solver.setOperators(operator)
+        solver.setType("preonly")
+        solver.getPC().setType("lu")
+        solver.setFromOptions()
+        for case, values in enumerate(loads):
+            load.array[:] = values
+            solver.solve(load, solution)
+            if solver.getConvergedReason() < 0:
+                raise RuntimeError(
+                    f"PETSc failed on a cross-section: {solver.getConvergedReason()}"
+                )
+            solutions[case] = solution.array_r
+    return solutions
+
+
+def line_greens(comm: Comm, section: Section, sites: int, screening: float) -> np.ndarray:
+    """This rank's rows of ν, the energy on each site from a line of electrons on one. Collective.
+
+    The shape is (own site, site) and the unit meV nm. With no conductor there is no such
+    function, so the charge is then screened over `screening` nm: it only shapes the basis.
+    """
+    with together(comm):
+        matrix = section.free_stiffness
+        if not section.grounded:
+            matrix = (matrix + sparse.diags(section.mass / screening**2)).tocsr()
+        own = share(comm, sites)
+        loads = np.eye(own.stop - own.start, len(section.free), own.start)
+        rows = COULOMB * solve(matrix, loads)[:, :sites]
+    return rows
+
+
+def find_modes(comm: Comm, sections: list[Section]) -> list[Modes]:
+    """All modes of each cross-section, on every rank. Collective."""
+    found = {}
+    with together(comm):
+        for index in range(comm.rank, len(sections), comm.size):
+            section = sections[index]
+            scale = sparse.diags(section.mass[section.free] ** -0.5)
+            values, vectors = scipy.linalg.eigh(
+                (scale @ section.free_stiffness @ scale).toarray(),
+                driver="evd",
+                overwrite_a=True,
+                check_finite=False,
+            )
+            found[index] = Modes(np.maximum(values, 0), np.ascontiguousarray(scale @ vectors))
+    for index, section in enumerate(sections):
+        size = len(section.free)
+        modes = found.setdefault(index, Modes(np.empty(size), np.empty((size, size))))
+        comm.Bcast(modes.eigenvalues, index % comm.size)
+        comm.Bcast(modes.shapes, index % comm.size)
+    return [found[index] for index in range(len(sections))]

@@ -1,0 +1,1 @@
+"""Shares of work, collective errors, PETSc objects' lifetimes and collective HDF5."""

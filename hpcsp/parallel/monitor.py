@@ -1,0 +1,59 @@
+"""How a solve tells of its progress, and learns that it should stop."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from hpcsp.errors import Interrupted
+from hpcsp.parallel.shares import Comm
+
+
+class Monitor:
+    """Times the stages and stays silent. The commands' subclass prints.
+
+    Attributes
+    ----------
+    seconds : dict
+        Wall time on this rank, by stage.
+    deadline : float
+        The value of `time.monotonic` after which no new step starts.
+    """
+
+    def __init__(self, max_time: float | None = None) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self.deadline = math.inf if max_time is None else time.monotonic() + max_time
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Count the block's time under `name`."""
+        start = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds[name] += time.perf_counter() - start
+
+    def note(self, text: str) -> None:
+        """Something that the user may like to know. Called with the same text on all ranks."""
+
+    def progress(self, name: str, done: int, count: int) -> None:
+        """`done` of the `count` items of a task are finished."""
+
+    def iteration(self, number: int, residual: float, charge: str) -> None:
+        """The self-consistent loop made a step, with this residual in meV."""
+
+    def stop(self) -> None:
+        """Ask for an orderly stop. Safe in a signal handler."""
+        self.deadline = -math.inf
+
+    def stopping(self) -> bool:
+        """Whether this rank should start nothing new."""
+        return time.monotonic() > self.deadline
+
+    def check(self, comm: Comm) -> None:
+        """Raise `Interrupted` if any rank should stop. Collective."""
+        if any(comm.allgather(self.stopping())):
+            raise Interrupted("Stopped in good order. Run the same command again to go on.")

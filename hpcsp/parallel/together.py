@@ -1,0 +1,45 @@
+"""Errors in work that ranks do by themselves, raised on all of them."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from hpcsp.errors import HpcspError
+from hpcsp.parallel.shares import Comm
+
+T = TypeVar("T")
+
+
+@contextmanager
+def together(comm: Comm) -> Iterator[None]:
+    """If the block raises on any rank, raise the lowest such rank's error on all. Collective.
+
+    The block itself must make no collective call.
+    """
+    error = None
+    try:
+        yield
+    except Exception as caught:
+        error = caught
+    for rank, shared in enumerate(comm.allgather(_portable(error))):
+        if shared is not None:
+            raise error if error is not None and rank == comm.rank else shared
+
+
+def on_root(comm: Comm, work: Callable[[], T], root: int = 0) -> T:
+    """Call `work` on one rank, and give all ranks its result or its error. Collective."""
+    result = None
+    with together(comm):
+        if comm.rank == root:
+            result = work()
+    return comm.bcast(result, root)
+
+
+def _portable(error: Exception | None) -> Exception | None:
+    try:
+        return pickle.loads(pickle.dumps(error))
+    except Exception:
+        return HpcspError(f"{type(error).__name__}: {error}")

@@ -1,0 +1,1 @@
+"""Transverse modes, block-tridiagonal Hamiltonians, SLEPc and densities. No meshes."""

@@ -1,0 +1,186 @@
+"""Distributed SLEPc solves on a Hermitian chain, whose slices are shared out over the ranks."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from hpcsp.errors import SolverError
+from hpcsp.parallel.shares import Comm, gather_rows, share
+from hpcsp.quantum.chain import Chain
+
+DENSE = 96  # up to this size a Krylov space would be the whole space
+# MUMPS: the inertia needs a root node without ScaLAPACK, and indefinite pivots need spare memory.
+MUMPS_DEFAULTS = {"mat_mumps_icntl_13": 1, "mat_mumps_icntl_14": 200, "mat_mumps_icntl_7": 0}
+
+
+class Eigensolver:
+    """Counts and finds levels. All methods are collective, and PETSc must be running.
+
+    The matrix and its symbolic factorisations are kept while the pattern stays the same.
+    Call `close` when done.
+    """
+
+    def __init__(self, comm: Comm) -> None:
+        from petsc4py import PETSc
+        from slepc4py import SLEPc
+
+        self.comm, self.petsc, self.slepc = comm, PETSc, SLEPc
+        self._objects: list[Any] = []
+        self._pattern = np.zeros((0, 0, 0), bool)
+        self._slices = 0
+        options = PETSc.Options()
+        for prefix in ("st_", "inertia_"):
+            for name, value in MUMPS_DEFAULTS.items():
+                if not options.hasName(prefix + name):
+                    options[prefix + name] = value
+
+    def close(self) -> None:
+        while self._objects:
+            self._objects.pop().destroy()
+        self._slices = 0
+
+    def set(self, chain: Chain) -> None:
+        """Take up a new matrix."""
+        slices, n, _ = chain.onsite.shape
+        self.size = chain.size
+        links = chain.hopping.any(axis=0)
+        pattern = np.hstack([links.T, chain.onsite.any(axis=0) | np.eye(n, dtype=bool), links])
+        same = (slices, pattern.shape) == (self._slices, self._pattern.shape)
+        if not same or (pattern & ~self._pattern).any():
+            self.close()
+            self._slices, self._pattern = slices, pattern
+            self._create(n)
+        values = chain.band(share(self.comm, slices)).reshape(-1)[self._entries]
+        self._values = values
+        self._fill(self._matrix, values)
+        self._changed = True
+
+    def _fill(self, matrix: Any, values: np.ndarray) -> None:
+        matrix.setValuesCSR(*self._csr, values)
+        matrix.assemble()
+
+    def _create(self, n: int) -> None:
+        own = np.arange(self._slices)[share(self.comm, self._slices)]
+        columns = (own[:, None, None] - 1) * n + np.arange(3 * n) + np.zeros((n, 1), int)
+        present = self._pattern & (columns >= 0) & (columns < self.size)
+        self._entries = np.flatnonzero(present)
+        counts = present.sum(axis=2).ravel()
+        starts = np.concatenate([[0], np.cumsum(counts)])
+        self._csr = starts.astype(self.petsc.IntType), columns[present].astype(self.petsc.IntType)
+        self._diagonal = columns[present] == np.repeat(own[:, None] * n + np.arange(n), counts)
+        sizes = ((len(own) * n, self.size),) * 2
+        for _ in range(2):
+            zeros = np.zeros(len(self._entries))
+            matrix = self.petsc.Mat().createAIJ(sizes, csr=(*self._csr, zeros), comm=self.comm)
+            matrix.setOption(matrix.Option.HERMITIAN, True)
+            matrix.setOption(matrix.Option.SYMMETRY_ETERNAL, True)
+            self._objects.append(matrix)
+        self._matrix, self._shifted = self._objects
+        self._counter = self.petsc.PC().create(self.comm)
+        self._counter.setOptionsPrefix("inertia_")
+        self._counter.setType("cholesky")
+        self._counter.setFactorSolverType("mumps")
+        self._counter.setOperators(self._shifted)
+        self._counter.setFromOptions()
+        self._vector = self._matrix.createVecRight()
+        self._solver = self._new_solver()
+        self._objects += [self._counter, self._vector, self._solver]
+        self._sizes = (0, 0)
+
+    def _new_solver(self) -> Any:
+        solver = self.slepc.EPS().create(self.comm)
+        solver.setOperators(self._matrix)
+        solver.setProblemType(solver.ProblemType.HEP)
+        transform = solver.getST()
+        transform.setType("sinvert")
+        transform.setMatStructure(self.petsc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        linear = transform.getKSP()
+        linear.setType("preonly")
+        factor = linear.getPC()
+        factor.setType("cholesky")
+        factor.setFactorSolverType("mumps")
+        for borrowed in (factor, linear, transform):
+            borrowed.destroy()
+        return solver
+
+    def count_below(self, energy: float) -> int:
+        """How many eigenvalues lie below `energy`, from the signs of the pivots of H − energy."""
+        self._fill(self._shifted, self._values - energy * self._diagonal)
+        self._counter.setUp()
+        factor = self._counter.getFactorMatrix()
+        failure = factor.getMumpsInfog(1)
+        negative = factor.getMumpsInfog(12)
+        factor.destroy()
+        if failure < 0:
+            raise SolverError(f"MUMPS could not factorise the Hamiltonian (error {failure}).")
+        return int(negative)
+
+    def _solve(self, solver: Any) -> np.ndarray:
+        solver.setFromOptions()
+        try:
+            solver.solve()
+        except self.petsc.Error as error:
+            raise SolverError(f"SLEPc failed with PETSc error {error.ierr}.") from None
+        return np.array([solver.getEigenvalue(i).real for i in range(solver.getConverged())])
+
+    def nearest(
+        self,
+        shift: float,
+        count: int,
+        restarts: int,
+        known: np.ndarray | None = None,
+        seed: int = 0,
+    ) -> np.ndarray:
+        """Eigenvectors (row, vector) for about `count` eigenvalues nearest `shift`, on every rank.
+
+        There may be fewer after that many `restarts`, and copies of a degenerate level may be
+        missing. They are orthogonal to the `known` ones.
+        """
+        solver, own = self._solver, slice(*self._vector.getOwnershipRange())
+        known = np.empty((self.size, 0)) if known is None else known
+        room = self.size - known.shape[1]
+        dense = room <= max(DENSE, 3 * count)
+        sizes = (min(count, room), self.size if dense else max(2 * count, count + 16))
+        if sizes != self._sizes:
+            solver.reset()
+            self._changed, self._sizes = True, sizes
+        if self._changed:
+            solver.setOperators(self._matrix)
+            self._changed = False
+        solver.setType("lapack" if dense else "krylovschur")
+        solver.setDimensions(*sizes)
+        solver.setTarget(shift)
+        solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
+        solver.setTolerances(1e-12, restarts)
+        # The same start on any number of ranks.
+        start = np.random.default_rng(seed).standard_normal((self.size, 1))
+        vectors = [self._vector.copy() for _ in range(0 if dense else 1 + known.shape[1])]
+        for vector, values in zip(vectors, np.hstack([start, known]).T, strict=False):
+            vector.array[:] = values[own]
+        if vectors:
+            solver.setInitialSpace(vectors[0])
+            solver.setDeflationSpace(vectors[1:])
+        found = np.empty((own.stop - own.start, len(self._solve(solver))), self.petsc.ScalarType)
+        for index in range(found.shape[1]):
+            solver.getEigenvector(index, self._vector)
+            found[:, index] = self._vector.array_r
+        for vector in vectors:
+            vector.destroy()
+        return gather_rows(self.comm, found)
+
+    def between(self, low: float, high: float) -> np.ndarray:
+        """All eigenvalues in an interval, ascending, by spectrum slicing."""
+        solver = self._new_solver()
+        self._objects.append(solver)
+        solver.setTolerances(1e-11)
+        if self.size <= DENSE:
+            solver.setType("lapack")
+            solver.setTarget(low)
+        else:
+            solver.setInterval(low, high)
+            solver.setWhichEigenpairs(solver.Which.ALL)
+        values = np.sort(self._solve(solver))
+        self._objects.pop().destroy()
+        return values[(values > low) & (values < high)]

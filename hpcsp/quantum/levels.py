@@ -1,0 +1,118 @@
+"""The BdG levels nearest zero energy, each as a pair of Majorana components."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsp.errors import SolverError
+from hpcsp.quantum.chain import Chain
+from hpcsp.quantum.effective import EffectiveWire, spin_sum
+from hpcsp.quantum.eigensolver import Eigensolver
+
+# meV. Shift-and-invert loses the other levels if one sits right at the shift, as a zero mode would.
+SHIFT = 3.1415926e-3
+RESOLUTION = 1e-7  # meV: levels closer than this cannot be told apart by counting
+
+
+@dataclass(frozen=True)
+class Levels:
+    """Solutions of A a = E b and Aᵀb = E a, with E ≥ 0 ascending; u, v = (a ± b)/2.
+
+    `energies` is (level,) in meV; `a` and `b` are orthonormal, (slice, spin and orbital, level).
+    """
+
+    energies: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+
+    def __len__(self) -> int:
+        return len(self.energies)
+
+    def __getitem__(self, chosen: slice | np.ndarray) -> Levels:
+        return Levels(self.energies[chosen], self.a[..., chosen], self.b[..., chosen])
+
+    def states(self) -> np.ndarray:
+        """The spinors (u, v); (slice, particle or hole and spin and orbital, level)."""
+        return np.concatenate([self.a + self.b, self.a - self.b], axis=1) / 2
+
+    def density(self, polarisation: np.ndarray) -> np.ndarray:
+        """The density matrix (slice, orbital, orbital) that they add to half filling.
+
+        `polarisation` (level, level) is 1 − 2f, and diagonal unless the levels are perturbed.
+        """
+        return -spin_sum(self.a @ polarisation.T @ self.b.swapaxes(1, 2)) / 2
+
+    def project(self, potential: np.ndarray) -> np.ndarray:
+        """bᵀ U a, for a spin-independent potential (slice, orbital, orbital); (level, level)."""
+        slices, orbitals, _ = potential.shape
+        acted = potential[:, None] @ self.a.reshape(slices, 2, orbitals, len(self))
+        return np.tensordot(self.b, acted.reshape(self.a.shape), axes=([0, 1], [0, 1]))
+
+
+def _span(parts: np.ndarray) -> np.ndarray:
+    directions, weights, _ = np.linalg.svd(parts.reshape(-1, parts.shape[-1]), full_matrices=False)
+    return directions[:, weights > 1e-4].reshape(*parts.shape[:2], -1)
+
+
+def _pair_up(chiral: Chain, vectors: np.ndarray) -> Levels:
+    """Levels from BdG eigenvectors of either sign, which may mix a level at zero with its partner."""
+    slices, n, _ = chiral.onsite.shape
+    if not vectors.size:
+        return Levels(np.empty(0), np.empty((slices, n, 0)), np.empty((slices, n, 0)))
+    u, v = np.split(vectors.reshape(slices, 2 * n, -1), 2, axis=1)
+    a, b = _span(u + v), _span(u - v)
+    small = np.tensordot(b, chiral @ a, axes=([0, 1], [0, 1]))
+    left, energies, right = np.linalg.svd(small, full_matrices=False)
+    levels = Levels(energies, a @ right.T, b @ left)[::-1]
+    miss = np.linalg.norm(chiral @ levels.a - levels.energies * levels.b, axis=(0, 1))
+    return levels[miss < 1e-6]
+
+
+class LevelFinder:
+    """The low levels of one effective wire. All methods are collective."""
+
+    def __init__(self, solver: Eigensolver, wire: EffectiveWire) -> None:
+        self.solver, self.chiral = solver, wire.chiral()
+        solver.set(wire.bdg())
+
+    def count(self, energy: float) -> int:
+        """How many levels, one of each ± pair, lie below `energy` meV."""
+        return self.solver.count_below(energy) - self.chiral.size
+
+    def _more(self, found: Levels | None, count: int, restarts: int, attempt: int) -> Levels:
+        known = np.empty((2 * self.chiral.size, 0))
+        if found is not None and len(found):
+            partners = Levels(found.energies, found.a, -found.b)
+            known = np.concatenate([found.states(), partners.states()], axis=2)
+            known = known.reshape(-1, 2 * len(found))
+        shift = SHIFT * (1 + attempt / 7)
+        new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
+        return _pair_up(self.chiral, np.hstack([known, new]))
+
+    def below(self, energy: float, count: int, wanted: int) -> Levels:
+        """All `count` levels below `energy`, and up to `wanted` in all if they come easily."""
+        found = self._more(None, wanted, 4, 0) if wanted else _pair_up(self.chiral, np.empty(0))
+        for attempt in range(1, 12):
+            missing = count - np.count_nonzero(found.energies < energy + RESOLUTION)
+            if missing <= 0:
+                return found
+            found = self._more(found, missing, 2000, attempt)
+        raise SolverError(f"SLEPc did not find all {count} levels below {energy:g} meV.")
+
+    def lowest(self, count: int) -> Levels:
+        """The `count` lowest levels, with none left out: Krylov methods can miss a copy."""
+        count = min(count, self.chiral.size)
+        found, missing = None, count
+        for attempt in range(12):
+            found = self._more(found, missing, 2000, attempt)
+            if len(found) >= count:
+                edge = found.energies[count - 1] - RESOLUTION
+                have = np.count_nonzero(found.energies < edge)
+                missing = min(self.count(edge) - have, count) if edge > RESOLUTION else 0
+                if missing <= 0:
+                    return found[:count]
+            else:
+                missing = count - len(found)
+        raise SolverError(f"SLEPc did not find the {count} lowest levels. Lower solver.levels.")

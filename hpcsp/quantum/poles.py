@@ -1,0 +1,86 @@
+"""A few poles on the imaginary axis that reproduce the Fermi function."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import ellipj, ellipkm1
+
+from hpcsp.errors import SolverError
+
+COLDEST = 1e-8  # meV: T = 0 is taken as this kT, which lets a level at zero be partly occupied
+
+
+def polarisation(energies: np.ndarray, thermal: float) -> np.ndarray:
+    """1 − 2f(E) = tanh(E/2kT), with E and kT in meV."""
+    return np.tanh(energies / (2 * max(thermal, COLDEST)))
+
+
+@dataclass(frozen=True)
+class Poles:
+    """The function Σ wE/(E² + ω²), with `frequencies` ω and `weights` w in meV."""
+
+    frequencies: np.ndarray
+    weights: np.ndarray
+
+    def __call__(self, energies: np.ndarray) -> np.ndarray:
+        return energies * (self.weights / (energies[:, None] ** 2 + self.frequencies**2)).sum(
+            axis=1
+        )
+
+
+def _matsubara(thermal: float, highest: float) -> Poles:
+    """The Matsubara sum for tanh(E/2kT), with all but its first terms turned into an integral."""
+    spacing, count = 2 * np.pi * thermal, 400
+    frequencies = [spacing * (np.arange(count + 1) + 0.5)]
+    # The last two weights carry the Euler-Maclaurin correction at the seam.
+    weights = [spacing * np.concatenate([np.ones(count - 1), [23 / 24, 1 / 24]])]
+    nodes, rule = np.polynomial.legendre.leggauss(14)
+    nodes, rule = (nodes + 1) / 2, rule / 2
+    start = spacing * count
+    while start < 3 * highest:
+        frequencies.append(start * np.exp(nodes))
+        weights.append(rule * frequencies[-1])
+        start *= np.e
+    frequencies.append(start / nodes)
+    weights.append(rule * start / nodes**2)
+    return Poles(np.concatenate(frequencies), 2 / np.pi * np.concatenate(weights))
+
+
+def _compress(many: Poles, squares: np.ndarray) -> Poles:
+    """As many poles as `squares`, that match `many` in value and slope at those E².
+
+    This is a Galerkin projection of the diagonal matrix of ω, so the weights stay positive.
+    """
+    amplitude = np.sqrt(many.weights)
+    space, _ = np.linalg.qr(amplitude[:, None] / (squares + many.frequencies[:, None] ** 2))
+    _, frequencies, rotation = np.linalg.svd(many.frequencies[:, None] * space, full_matrices=False)
+    return Poles(frequencies, (rotation @ (amplitude @ space)) ** 2)
+
+
+@lru_cache(maxsize=64)
+def _fit(lowest: float, highest: float, thermal: float, error: float) -> Poles:
+    many = _matsubara(thermal, highest)
+    first = np.pi * thermal
+    low, high = np.hypot(lowest, first), np.hypot(highest, first)
+    samples = np.geomspace(max(lowest, 1e-2 * first), highest, 600)
+    ratio = min(low / high, 0.5)
+    estimate = int(np.log(4 / error) * np.log(4 / ratio) / np.pi**2)
+    for count in range(max(estimate - 1, 2), estimate + 12):
+        # Zolotarev's points; they are symmetric in log E, and only the upper half is accurate.
+        phase = (np.arange(count) + 0.5) / count
+        upper = ellipj(np.minimum(phase, 1 - phase) * ellipkm1(ratio**2), 1 - ratio**2)[2]
+        points = high * np.where(phase <= 0.5, upper, ratio / upper)
+        poles = _compress(many, np.maximum(points**2 - first**2, 0) + 1e-6 * points**2)
+        if abs(poles(samples) - polarisation(samples, thermal)).max() < error:
+            return poles
+    raise SolverError("The Fermi function could not be fitted. Raise solver.tolerance.")
+
+
+def fermi_poles(lowest: float, highest: float, thermal: float, error: float) -> Poles:
+    """Poles within `error` of tanh(E/2kT) for `lowest` ≤ |E| ≤ `highest`, all in meV."""
+    # Rounding the range up lets one fit serve a whole run.
+    highest = 2.0 ** np.ceil(np.log2(max(highest, 100 * lowest, 100 * thermal)))
+    return _fit(lowest, highest, max(thermal, COLDEST), error)

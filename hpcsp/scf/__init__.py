@@ -1,0 +1,1 @@
+"""The self-consistent loop, and the kinds of wire that it solves."""

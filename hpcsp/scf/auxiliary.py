@@ -1,0 +1,149 @@
+"""Stage 2: each slice's auxiliary wire (`Haux`), side by side over the ranks."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+from hpcsp.parallel.monitor import Monitor
+from hpcsp.parallel.shares import Comm
+from hpcsp.parallel.together import together
+from hpcsp.quantum.bands import Band
+from hpcsp.quantum.transverse import ModeSolver
+from hpcsp.scf.infinite import Bands, InfiniteWire, fill_bands
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """The auxiliary wires of this rank's slices.
+
+    Attributes
+    ----------
+    external, hartree : (own slice, site) arrays
+        Their potential energies in meV.
+    twin : (own slice,) array
+        The first own slice with the same problem, which alone was solved.
+    occupied : int
+        The most bands below the Fermi level in any slice of the wire.
+    gain : float
+        The most by which screening magnifies a long-wave error of the potential.
+    slice_error : float
+        The estimated rise of the bands, in meV, from the lattice's cosine dispersion along x.
+    converged : bool
+        Whether all slices of the wire did.
+    """
+
+    external: np.ndarray
+    hartree: np.ndarray
+    twin: np.ndarray
+    occupied: int
+    gain: float
+    slice_error: float
+    converged: bool
+
+
+def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndarray:
+    """For each slice, the first one with the same cross-section and potential."""
+    twin = np.arange(len(external))
+    probe = np.random.default_rng(0).random(external.shape[1])
+    fingerprint = external @ probe / probe.sum()
+    for m in range(len(external)):
+        alike = (abs(fingerprint[:m] - fingerprint[m]) < tolerance) & (kinds[:m] == kinds[m])
+        for other in np.flatnonzero(alike & (twin[:m] == np.arange(m)))[:3]:
+            if abs(external[other] - external[m]).max() < tolerance:
+                twin[m] = other
+                break
+    return twin
+
+
+def _figures(band: Band, bands: Bands, slice_length: float) -> tuple[int, float, float]:
+    """One slice's occupied bands, screening gain, and error from the slice length."""
+    # The density of states is smoothed over a meV, as a finite wire never feels its divergence.
+    states = band.density(bands.edges - 1) - bands.densities
+    gain = float(states @ bands.reciprocal.diagonal())
+    # A cosine band holds more electrons than the parabola, by the factor arcsin(x)/x.
+    half_phase = np.clip(np.pi / 4 * bands.densities * slice_length, 1e-9, 1)
+    surplus = bands.densities * (np.arcsin(half_phase) / half_phase - 1)
+    bare = bands.edges - bands.reciprocal @ (bands.densities - surplus)
+    if abs(bare + bands.reciprocal @ bands.densities - bands.edges).max() < 1e-3:
+        return np.count_nonzero(bands.edges < 0), gain, 0.0
+    edges = bare + bands.reciprocal @ fill_bands(band, bare, bands.reciprocal, bands.densities)
+    return np.count_nonzero(bands.edges < 0), gain, float(abs(edges - bands.edges).max())
+
+
+def solve_auxiliary(
+    comm: Comm,
+    wire: InfiniteWire,
+    band: Band,
+    external: np.ndarray,
+    kinds: np.ndarray,
+    lines: Sequence[np.ndarray | None],
+    slice_length: float,
+    monitor: Monitor,
+    start: np.ndarray | None = None,
+) -> Auxiliary:
+    """Solve this rank's slices. Collective.
+
+    Slice m has the potential energy ``external[m]`` and the interaction ``lines[kinds[m]]``.
+    `start` (own slice, site) may hold the Hartree potentials of a similar device.
+    """
+    hartree = np.zeros(external.shape)
+    figures, converged = [(0, 0.0, 0.0)], True
+    with together(comm):
+        twin = _twins(external, kinds, 1e-2 * wire.tolerance)
+        solved: list[int] = []
+        distinct = np.unique(twin)
+        for m in distinct:
+            guess = _guess(external, hartree, start, solved[-3:], m)
+            *_, last = wire.solve(band, external[m], lines[kinds[m]], guess)
+            hartree[m], converged = last.state.hartree, converged and last.converged
+            figures.append(_figures(band, last.state, slice_length))
+            solved.append(m)
+            monitor.progress("auxiliary wires", len(solved), len(distinct))
+    occupied, gain, error, failed = np.max(
+        comm.allgather([*np.max(figures, axis=0), not converged]), axis=0
+    )
+    return Auxiliary(external, hartree[twin], twin, int(occupied), gain, error, not failed)
+
+
+def _guess(
+    external: np.ndarray, hartree: np.ndarray, start: np.ndarray | None, recent: list[int], m: int
+) -> np.ndarray:
+    """Carry the last slices' Hartree potentials over, as their external ones would carry over."""
+    start = np.broadcast_to(0.0, external.shape) if start is None else start
+    if not recent:
+        return np.array(start[m])
+    offsets = hartree[recent] - start[recent]
+    steps = np.diff(external[recent], axis=0)
+    if not len(steps):
+        return start[m] + offsets[-1]
+    weights = np.linalg.lstsq(steps.T, external[m] - external[recent[-1]], rcond=1e-6)[0]
+    trend = weights @ np.diff(offsets, axis=0) if abs(weights).sum() < 6 else 0
+    return start[m] + offsets[-1] + trend
+
+
+def find_orbitals(
+    comm: Comm,
+    kinetic: sparse.csr_matrix,
+    auxiliary: Auxiliary,
+    count: int,
+    tolerance: float,
+    monitor: Monitor,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The `count` lowest modes of each own slice. Collective.
+
+    Returns their energies (own slice, orbital) in meV and shapes (own slice, orbital, site).
+    """
+    solver = ModeSolver(kinetic)
+    distinct, place = np.unique(auxiliary.twin, return_inverse=True)
+    energies = np.empty((len(distinct), count))
+    orbitals = np.empty((len(distinct), count, solver.sites))
+    with together(comm):
+        for row, m in enumerate(distinct):
+            potential = auxiliary.external[m] + auxiliary.hartree[m]
+            energies[row], orbitals[row] = solver.solve(potential, count, tolerance)
+            monitor.progress("orbitals", row + 1, len(distinct))
+    return energies[place], orbitals[place]

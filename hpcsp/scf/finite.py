@@ -1,0 +1,127 @@
+"""Stage 3: the effective 1D BdG problem (`Heff`), and its Hartree update (`DUab`)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcsp.parallel.monitor import Monitor
+from hpcsp.quantum.density import pole_sum
+from hpcsp.quantum.effective import EffectiveWire, spin_sum
+from hpcsp.quantum.eigensolver import Eigensolver
+from hpcsp.quantum.levels import LevelFinder, Levels
+from hpcsp.quantum.poles import fermi_poles, polarisation
+from hpcsp.scf.filling import fill_levels
+
+FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
+MOST_WATCHED = 8  # levels that are looked for because they might cross zero
+MOST_ACTIVE = 4  # levels whose occupations are solved for together; each pair costs an update
+
+Hartree = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Filled:
+    """A wire's density matrices and their Hartree potential; both (slice, orbital, orbital)."""
+
+    density: np.ndarray
+    hartree: np.ndarray
+
+
+class FiniteWire:
+    """The response of a finite wire to a Hartree potential. All methods are collective.
+
+    Parameters
+    ----------
+    bare : EffectiveWire
+        The Hamiltonian without any Hartree potential.
+    hartree : callable or None
+        From density matrices to their potential in meV; None holds the potential fixed.
+    """
+
+    def __init__(
+        self,
+        solver: Eigensolver,
+        bare: EffectiveWire,
+        hartree: Hartree | None,
+        thermal: float,
+        tolerance: float,
+        monitor: Monitor,
+    ) -> None:
+        self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
+        self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
+        self.monitor = monitor
+        self.reach = 0.3  # meV: how far the next step may move a level
+
+    def hamiltonian(self, potential: np.ndarray) -> EffectiveWire:
+        return replace(self.bare, transverse=self.bare.transverse + potential)
+
+    def _near_zero(self, finder: LevelFinder) -> Levels:
+        """All levels that the poles leave out, and the next few if a step could reach them."""
+        window = max(FLOOR, self.reach) if self.hartree else FLOOR
+        watched = finder.count(window)
+        if watched <= MOST_WATCHED and window == FLOOR or not watched:
+            return finder.below(window, watched, watched)
+        needed = finder.count(FLOOR)
+        return finder.below(FLOOR, needed, max(needed, min(watched, MOST_WATCHED)))
+
+    def density(self, potential: np.ndarray) -> tuple[np.ndarray, Levels]:
+        """The density matrices (slice, orbital, orbital) from all states, and the lowest levels."""
+        with self.monitor.stage("BdG levels"):
+            finder = LevelFinder(self.solver, self.hamiltonian(potential))
+            levels = self._near_zero(finder)
+        with self.monitor.stage("BdG density"):
+            comm = self.solver.comm
+            highest = comm.bcast(finder.chiral.norm_bound())
+            poles = fermi_poles(FLOOR, highest, self.thermal, self.pole_error)
+            density = (
+                np.eye(potential.shape[1]) - spin_sum(pole_sum(comm, finder.chiral, poles)) / 2
+            )
+            # The levels that SLEPc found get their true weight in place of the poles'.
+            missed = polarisation(levels.energies, self.thermal) - poles(levels.energies)
+            return density + levels.density(np.diag(missed)), levels
+
+    def respond(self, potential: np.ndarray) -> Filled:
+        density, levels = self.density(potential)
+        if self.hartree is None:
+            return Filled(density, potential)
+        with self.monitor.stage("Hartree update"):
+            filled = Filled(density, self.hartree(density))
+            active = self._active(levels, filled.hartree - potential)
+            if len(active):
+                filled = self._settle(active, filled, potential)
+        step = abs(filled.hartree - potential).max()
+        self.reach = self.solver.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
+        return filled
+
+    def _active(self, levels: Levels, change: np.ndarray) -> Levels:
+        """The levels that a change of the potential could move to zero, or past it."""
+        shifts = np.linalg.norm(levels.project(change), axis=0)
+        near = levels.energies < 2 * shifts + 6 * self.thermal
+        chosen = np.flatnonzero(near)[:MOST_ACTIVE] if near.any() else np.empty(0, int)
+        return levels[self.solver.comm.bcast(chosen)]
+
+    def _settle(self, levels: Levels, filled: Filled, potential: np.ndarray) -> Filled:
+        """Fill the levels as they would be in the new potential, their own charge included."""
+        assert self.hartree
+        count = len(levels)
+        units = np.eye(count**2).reshape(-1, count, count)
+        charges = np.array([levels.density(unit) for unit in units])
+        potentials = np.array([self.hartree(charge) for charge in charges])
+        charging = -np.array([levels.project(each).ravel() for each in potentials])
+        charging = (charging + charging.T) / 2
+        present = np.diag(polarisation(levels.energies, self.thermal)).ravel()
+        bare = np.diag(levels.energies) + levels.project(filled.hartree - potential)
+        bare += (charging @ present).reshape(count, count)
+        change = self.solver.comm.bcast(fill_levels(bare, charging, self.thermal).ravel() - present)
+        return Filled(
+            filled.density + np.tensordot(change, charges, 1),
+            filled.hartree + np.tensordot(change, potentials, 1),
+        )
+
+    def lowest(self, potential: np.ndarray, count: int) -> Levels:
+        """The `count` lowest levels in a Hartree potential."""
+        with self.monitor.stage("BdG levels"):
+            return LevelFinder(self.solver, self.hamiltonian(potential)).lowest(count)

@@ -1,0 +1,106 @@
+"""The infinite wire (the paper's `HamInf` and `Uinf`). A slice's auxiliary problem is one too."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsp.quantum.bands import Band
+from hpcsp.quantum.transverse import ModeSolver
+from hpcsp.scf.filling import fill
+from hpcsp.scf.loop import Step, self_consistent
+from hpcsp.scf.mixing import Anderson
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The bands of an infinite wire, up to the first empty one at least.
+
+    Attributes
+    ----------
+    edges : (band,) array
+        Spin-averaged energies at k = 0 in meV, in the potential `hartree`.
+    modes : (band, site) array
+    densities : (band,) array
+        Electrons per nm.
+    hartree : (site,) array
+        U in meV.
+    reciprocal : (band, band) array
+        The reciprocal capacitance e²P in meV nm.
+    """
+
+    edges: np.ndarray
+    modes: np.ndarray
+    densities: np.ndarray
+    hartree: np.ndarray
+    reciprocal: np.ndarray
+
+
+def fill_bands(
+    band: Band, bare: np.ndarray, reciprocal: np.ndarray, start: np.ndarray | None = None
+) -> np.ndarray:
+    """Electrons per nm in bands of frozen shape whose edges are ``bare + reciprocal @ density``."""
+
+    def filling(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        density, slope = band.response(edges)
+        return density, np.diag(slope)
+
+    start = np.zeros(len(bare)) if start is None else start
+    return np.maximum(fill(filling, bare, reciprocal, start, 1e-11), 0)
+
+
+class InfiniteWire:
+    """Solves infinite wires of one lattice and material, one after another, on one rank."""
+
+    def __init__(self, modes: ModeSolver, tolerance: float, limit: int) -> None:
+        self.modes, self.tolerance, self.limit = modes, tolerance, limit
+        self._needed = 1
+
+    def respond(
+        self,
+        band: Band,
+        external: np.ndarray,
+        nu: np.ndarray | None,
+        hartree: np.ndarray,
+        least: int,
+    ) -> Bands:
+        """Find at least `least` modes in a potential, then fill them with their shapes frozen.
+
+        `external` and `hartree` are (site,) in meV. `nu` is the interaction, or None for none.
+        """
+        sites = len(external)
+        while True:
+            count = min(max(self._needed, least), sites)
+            edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
+            weights = modes**2
+            potentials = np.zeros(weights.shape) if nu is None else weights @ nu
+            reciprocal = weights @ potentials.T
+            bare = edges - weights @ hartree
+            densities = band.density(edges)
+            if nu is not None:
+                densities = fill_bands(band, bare, reciprocal, densities)
+            edges = bare + reciprocal @ densities
+            filled = np.flatnonzero(edges < band.cutoff)
+            self._needed = filled[-1] + 2 if len(filled) else 1
+            if self._needed <= count or count == sites:
+                return Bands(edges, modes, densities, densities @ potentials, reciprocal)
+            self._needed = count + 2 + count // 2
+
+    def solve(
+        self,
+        band: Band,
+        external: np.ndarray,
+        nu: np.ndarray | None,
+        start: np.ndarray,
+        least: int = 1,
+    ) -> Iterator[Step[Bands]]:
+        """The steps of the self-consistent loop from the Hartree potential `start`."""
+        return self_consistent(
+            lambda hartree: self.respond(band, external, nu, hartree, least),
+            start if nu is not None else np.zeros(len(external)),
+            Anderson(),
+            self.tolerance,
+            self.limit,
+        )

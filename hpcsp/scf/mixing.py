@@ -1,0 +1,50 @@
+"""Anderson mixing, with no parameter for the user to set."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcsp.parallel.shares import Comm
+
+DEPTH = 20
+
+
+class Anderson:
+    """Proposes the next potential from the last few inputs and residuals.
+
+    Parameters
+    ----------
+    damping : float
+        The share of a residual that is taken along directions not yet explored.
+    comm
+        If given, all its ranks mix the same arrays, and rank 0's result holds for all, so that
+        rounding cannot send them different ways. `mix` is then collective.
+    """
+
+    def __init__(self, damping: float = 1.0, comm: Comm | None = None) -> None:
+        self.damping, self.comm = damping, comm
+        self.inputs: list[np.ndarray] = []
+        self.residuals: list[np.ndarray] = []
+        self.proposal = np.empty(0)
+
+    def mix(self, given: np.ndarray, returned: np.ndarray) -> np.ndarray:
+        """The next input, after the loop `returned` one potential for the `given` one."""
+        self.inputs = [*self.inputs[-DEPTH:], given.ravel()]
+        self.residuals = [*self.residuals[-DEPTH:], (returned - given).ravel()]
+        best, residual = self.inputs[-1], self.residuals[-1]
+        if len(self.inputs) > 1:
+            steps, changes = np.diff(self.inputs, axis=0), np.diff(self.residuals, axis=0)
+            gram = changes @ changes.T
+            scale = np.sqrt(np.maximum(gram.diagonal(), 1e-300))
+            # A step from far away says little about the slope here.
+            distance = np.linalg.norm(self.residuals[:-1], axis=1) / (
+                np.linalg.norm(residual) + 1e-300
+            )
+            doubt = np.clip(1e-5 * distance, 1e-10, 1e3)
+            system = gram / np.outer(scale, scale) + np.diag(doubt)
+            weights = np.linalg.solve(system, changes @ residual / scale) / scale
+            best, residual = best - weights @ steps, residual - weights @ changes
+        self.proposal = (best + self.damping * residual).reshape(given.shape)
+        if self.comm is not None:
+            self.comm.Bcast(self.proposal)
+        return self.proposal
