@@ -49,6 +49,12 @@ class Lattice:
         """The area that belongs to one site, in nm²."""
         return ROW * self.spacing**2
 
+    def triangles(self) -> np.ndarray:
+        """The counter-clockwise triangles of neighbouring sites; (triangle, 3)."""
+        own = np.arange(len(self.sites))
+        both = np.vstack([np.column_stack([own, self.neighbours[:, k : k + 2]]) for k in (0, 1)])
+        return both[(both >= 0).all(axis=1)]
+
     def laplacian(self) -> sparse.csr_matrix:
         """−∇² in nm⁻²; symmetric, (site, site).
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from typing import Any
 
 from hpcsp.errors import Interrupted
 from hpcsp.parallel.shares import Comm
+
+STOPPED = "Stopped in good order. Run the same command again to go on."
 
 
 class Monitor:
@@ -39,6 +42,17 @@ class Monitor:
     def note(self, text: str) -> None:
         """Something that the user may like to know. Called with the same text on all ranks."""
 
+    def warn(self, text: str) -> None:
+        """Something doubtful in the input."""
+
+    def begin_point(
+        self, index: int, count: int, parameters: Mapping[str, Any], slow: bool
+    ) -> None:
+        """This rank's group starts on a point, which is `slow` if it is a finite wire."""
+
+    def end_point(self, summary: Mapping[str, Any], taken: Callable[[], int]) -> None:
+        """That point is on the disk. `taken` tells how many all groups have begun."""
+
     def progress(self, name: str, done: int, count: int) -> None:
         """`done` of the `count` items of a task are finished."""
 
@@ -56,4 +70,4 @@ class Monitor:
     def check(self, comm: Comm) -> None:
         """Raise `Interrupted` if any rank should stop. Collective."""
         if any(comm.allgather(self.stopping())):
-            raise Interrupted("Stopped in good order. Run the same command again to go on.")
+            raise Interrupted(STOPPED)

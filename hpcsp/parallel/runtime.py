@@ -1,17 +1,14 @@
-"""Starting PETSc, the lifetimes of its objects and of communicators, and BLAS threads."""
+"""Starting PETSc, and the lifetimes of its objects and of communicators."""
 
 from __future__ import annotations
 
-import os
+import importlib
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from functools import cache
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from hpcsp.parallel.shares import Comm
-
-THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def start_petsc(comm: Comm) -> None:
@@ -50,19 +47,20 @@ def split(comm: Comm, colour: int) -> Iterator[Comm]:
         group.Free()
 
 
-def threads_chosen() -> bool:
-    """Whether the environment sets a number of BLAS threads."""
-    return any(name in os.environ for name in THREAD_VARIABLES)
+def versions() -> dict[str, str]:
+    """Of hpcsp and the libraries that its numbers depend on. PETSc must be running."""
+    from importlib import metadata
 
+    from mpi4py import MPI
 
-def one_thread() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread a rank inside the block, unless the user chose a number."""
-    return nullcontext() if threads_chosen() else _thread_pools().limit(limits=1)
+    from hpcsp import __version__
 
-
-@cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (it may bring a BLAS of its own)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
+    found = {"hpcsp": __version__, "python": sys.version.split()[0]}
+    for name in ("numpy", "scipy", "mpi4py", "petsc4py", "slepc4py", "h5py"):
+        found[name] = importlib.import_module(name).__version__
+    found["MPI"] = " ".join(MPI.Get_library_version().strip("\0").split(",")[0].split()[:4])
+    found["HDF5"] = sys.modules["h5py"].version.hdf5_version
+    for name in ("fenics-dolfinx", "gmsh"):  # slow to load, and not always needed
+        with suppress(metadata.PackageNotFoundError):
+            found[name.removeprefix("fenics-")] = metadata.version(name)
+    return found

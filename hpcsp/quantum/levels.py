@@ -57,7 +57,7 @@ def _span(parts: np.ndarray) -> np.ndarray:
 
 
 def _pair_up(chiral: Chain, vectors: np.ndarray) -> Levels:
-    """Levels from BdG eigenvectors of either sign, which may mix a level at zero with its partner."""
+    """Levels from BdG eigenvectors of either sign, which may mix a zero mode with its partner."""
     slices, n, _ = chiral.onsite.shape
     if not vectors.size:
         return Levels(np.empty(0), np.empty((slices, n, 0)), np.empty((slices, n, 0)))

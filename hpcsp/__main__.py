@@ -1,0 +1,5 @@
+"""`python -m hpcsp` is the `hpcsp` command."""
+
+from hpcsp.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,46 @@
+"""`hpcsp run`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from hpcsp.cli.common import read_device, sizes
+from hpcsp.cli.console import Console
+from hpcsp.errors import InputError
+from hpcsp.parallel.together import on_root
+from hpcsp.results.stored import Results
+from hpcsp.studies.sweep import gathered_warnings, require_converged, run_sweep
+
+
+def conclude(arguments: Namespace, console: Console) -> None:
+    """Say where the results are and what is doubtful in them. Collective."""
+
+    def speak() -> None:
+        results = Results(arguments.output)
+        console.timing()
+        for text in gathered_warnings(results):
+            console.warn(text)
+        console.note(f"Results: {results.folder / 'summary.json'} and results.h5 beside it")
+        require_converged(results)
+
+    on_root(arguments.comm, speak)
+
+
+def execute(arguments: Namespace) -> None:
+    comm, shard = arguments.comm, arguments.shard
+    if shard and arguments.overwrite:
+        raise InputError("--overwrite: one shard would remove the others' work. Use a new folder.")
+    device = read_device(arguments.input, arguments)
+    with Console(arguments) as console:
+        console.note(f"{sizes(device)}, on {comm.size} rank{'s' * (comm.size > 1)}")
+        folder, cache = arguments.output, arguments.cache
+        run_sweep(
+            comm, device, folder, cache, arguments.overwrite, console, arguments.groups, shard
+        )
+    if shard:
+        console.timing()
+        console.note(
+            f"Shard {shard[0]} of {shard[1]} is done. After the last: hpcsp merge {folder}"
+        )
+    else:
+        conclude(arguments, console)

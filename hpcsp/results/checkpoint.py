@@ -1,0 +1,89 @@
+"""Checkpoints of a finite wire's loop, which any number of ranks can take up."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse as sparse
+
+from hpcsp.errors import StorageError
+from hpcsp.parallel import hdf5
+from hpcsp.parallel.hdf5 import Dataset
+from hpcsp.parallel.shares import Comm, share
+from hpcsp.parallel.together import on_root, together
+from hpcsp.results.record import FORMAT
+from hpcsp.scf.auxiliary import Auxiliary
+from hpcsp.scf.basis import Basis
+from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.progress import Checkpoints, Progress
+
+INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
+FIGURES = ("occupied", "gain", "slice_error", "converged")
+BY_SLICE = ("external", "hartree", "orbitals")
+
+
+class CheckpointFiles(Checkpoints):
+    """For each loop of one point: a file with its basis, written once, and one with its state."""
+
+    def __init__(self, comm: Comm, folder: Path, index: int) -> None:
+        self.comm, self.folder, self.prefix = comm, folder, f"checkpoint-{index:06d}-"
+        self.due = time.monotonic() + INTERVAL
+        self._written: set[str] = set()
+
+    def _paths(self, name: str) -> tuple[Path, Path]:
+        stem = self.prefix + name
+        return self.folder / f"{stem}-basis.h5", self.folder / f"{stem}.h5"
+
+    def save(self, name: str, progress: Progress, now: bool) -> None:
+        started = time.monotonic()
+        if not self.comm.bcast(now or started > self.due):
+            return
+        basis_path, state_path = self._paths(name)
+        header, basis = {"kind": "checkpoint", "format": FORMAT}, progress.basis
+        if name not in self._written:
+            # A state left from before belongs to orbitals with other signs.
+            on_root(self.comm, lambda: state_path.unlink(missing_ok=True))
+            auxiliary = basis.auxiliary
+            arrays = (auxiliary.external, auxiliary.hartree, basis.orbitals)
+            data = {n: Dataset(a, shared=True) for n, a in zip(BY_SLICE, arrays, strict=True)}
+            data |= {n: Dataset(np.array(getattr(auxiliary, n))) for n in FIGURES}
+            hdf5.write(self.comm, basis_path, header, data | {"energies": Dataset(basis.energies)})
+            self._written.add(name)
+        mixer = progress.mixer
+        state = {"potential": progress.potential, "done": progress.done, "damping": mixer.damping}
+        state |= {"inputs": mixer.inputs, "residuals": mixer.residuals}
+        hdf5.write(
+            self.comm, state_path, header, {n: Dataset(np.array(v)) for n, v in state.items()}
+        )
+        self.due = time.monotonic() + max(INTERVAL, 20 * (time.monotonic() - started))
+
+    def load(self, name: str, kinetic: sparse.csr_matrix) -> Progress | None:
+        comm, paths = self.comm, self._paths(name)
+        if not on_root(comm, paths[1].exists):
+            return None
+        try:
+            whole = {}
+            with together(comm):
+                for path in paths:
+                    with hdf5.reading(path) as file:
+                        hdf5.check_format(file, "checkpoint", FORMAT)
+                        whole |= {n: hdf5.read(file[n]) for n in file if n not in BY_SLICE}
+            rows = share(comm, len(whole["energies"]))
+            own = hdf5.read_shares(comm, paths[0], dict.fromkeys(BY_SLICE, rows))
+        except StorageError:
+            return None  # a damaged checkpoint only costs the time that it would have saved
+        twin, figures = np.arange(len(own["external"])), [whole[n].item() for n in FIGURES]
+        auxiliary = Auxiliary(own["external"], own["hartree"], twin, *figures)
+        mixer = Anderson(float(whole["damping"]), comm)
+        mixer.inputs, mixer.residuals = list(whole["inputs"]), list(whole["residuals"])
+        self._written.add(name)
+        basis = Basis(comm, kinetic, auxiliary, own["orbitals"], whole["energies"])
+        return Progress(basis, whole["potential"], mixer, int(whole["done"]))
+
+    def discard(self) -> None:
+        """Remove the files, once the point itself is safe. Not collective."""
+        if self.comm.rank == 0 and self._written:
+            for path in self.folder.glob(f"{self.prefix}*"):
+                path.unlink(missing_ok=True)

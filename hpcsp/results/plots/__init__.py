@@ -1,0 +1,1 @@
+"""Figures for a paper. None of them touches pyplot, so they need no display."""

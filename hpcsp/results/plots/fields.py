@@ -1,0 +1,165 @@
+"""One point's potential, density, orbitals, bands and states."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
+
+from hpcsp.quantum.bands import Band
+from hpcsp.results.plots.device import draw_section
+from hpcsp.results.plots.style import COLOURS, COLUMN, panels
+from hpcsp.results.point import Point
+
+PER_CM3 = 1e21 / 1e17  # from nm⁻³ to 10¹⁷ cm⁻³
+MOST_CURVES = 6
+
+
+def draw_map(axes: Any, point: Point, values: np.ndarray, **options: Any) -> Any:
+    """Values on the sites, among the parts of the middle slice."""
+    device = point.device
+    draw_section(axes, device.layout, device.slice_x[len(device.slice_x) // 2], wire=False)
+    axes.fill(
+        *device.layout.outline.corners.T,
+        facecolor="white",
+        edgecolor="k",
+        linewidth=0.5,
+        zorder=0.5,
+    )
+    triangles = device.cross_section.triangles()
+    if not len(triangles):
+        return axes.scatter(*point["sites"].T, c=values, **options)
+    grid = Triangulation(*point["sites"].T, triangles)
+    return axes.tripcolor(grid, values, shading="gouraud", rasterized=True, **options)
+
+
+def _field(point: Point, values: np.ndarray, label: str, colours: str) -> Figure:
+    limits = {"cmap": colours, "vmin": values.min(), "vmax": values.max()}
+    if not point.finite:
+        figure, axes = panels(height=2.7)
+        image = draw_map(axes[0], point, values, **limits)
+    else:
+        figure, axes = panels(1, 2, height=2.3, width_ratios=[1, 1.9])
+        x, (y, z) = point["x"], point["sites"].T
+        image = draw_map(axes[0], point, values[len(x) // 2], **limits)
+        axes[0].set_title(f"$x$ = {x[len(x) // 2]:g} nm")
+        # The sites nearest the vertical plane through the axis, one or two in each row.
+        heights, row = np.unique(z.round(6), return_inverse=True)
+        offset = abs(y - (y.min() + y.max()) / 2)
+        cut = [
+            values[:, (row == r) & (offset < offset[row == r].min() + 1e-6)]
+            for r in range(len(heights))
+        ]
+        side = np.array([columns.mean(axis=1) for columns in cut])
+        axes[1].pcolormesh(x, heights, side, shading="nearest", rasterized=True, **limits)
+        axes[1].set(xlabel="$x$ (nm)", ylabel="$z$ (nm)", title="Along the axis")
+    figure.colorbar(image, ax=axes, label=label)
+    return figure
+
+
+def potential(point: Point) -> Figure:
+    return _field(point, point.potential(), "Potential energy (meV)", "viridis")
+
+
+def density(point: Point) -> Figure:
+    return _field(point, point.density() * PER_CM3, "Density ($10^{17}$ cm$^{-3}$)", "magma")
+
+
+def _middle_bands(point: Point) -> tuple[np.ndarray, np.ndarray]:
+    if not point.finite:
+        return point["band_edges"], point["orbitals"]
+    middle = len(point["x"]) // 2
+    return point["effective_potential"][middle], point["orbitals"][point["profile"][middle]]
+
+
+def orbitals(point: Point) -> Figure:
+    """The lowest transverse modes; of the middle slice, in a finite wire."""
+    edges, shapes = (array[:8] for array in _middle_bands(point))
+    shapes = shapes / np.sqrt(point.device.cross_section.cell_area)
+    columns = min(len(edges), 4)
+    figure, axes = panels(-(-len(edges) // columns), columns, 1.9, sharex=True, sharey=True)
+    top = abs(shapes).max()
+    for number, panel in enumerate(axes[: len(edges)]):
+        shape = shapes[number] * np.sign(shapes[number][abs(shapes[number]).argmax()])
+        image = draw_map(panel, point, shape, cmap="RdBu_r", vmin=-top, vmax=top)
+        panel.set_title(f"{number + 1}: {edges[number]:.2f} meV")
+        panel.label_outer()
+    for panel in axes[len(edges) :]:
+        panel.remove()
+    figure.colorbar(image, ax=axes[: len(edges)], label=r"$\varphi$ (nm$^{-1}$)", shrink=0.8)
+    return figure
+
+
+def bands(point: Point) -> Figure:
+    """The bands without pairing, and with it; of the middle slice's edges, in a finite wire."""
+    device, edges = point.device, _middle_bands(point)[0]
+    edges = edges[: np.count_nonzero(edges < 0) + 2]
+    gaps = np.full(len(edges), device.gaps[len(device.gaps) // 2])
+    if "induced_gaps" in point:
+        gaps = point["induced_gaps"][: len(edges)]
+    stiffness, rashba, zeeman = device.stiffness, device.wire.rashba, device.zeeman
+    top = max(edges.max(), 0) + abs(zeeman) + 3
+    k = np.linspace(-1, 1, 4001) * (
+        np.sqrt((top - edges.min()) / stiffness) + abs(rashba) / stiffness
+    )
+    figure, axes = panels(1, 2 if gaps.any() else 1)
+    for number, (edge, gap) in enumerate(zip(edges, gaps, strict=True)):
+        colour = COLOURS[number % len(COLOURS)]
+        split = np.outer(np.hypot(zeeman, rashba * k), [-1, 1])
+        axes[0].plot(k, (stiffness * k**2 + edge)[:, None] + split, color=colour)
+        if gaps.any():
+            energies = Band(stiffness, rashba, zeeman, gap).energies(np.array(edge), k)
+            axes[1].plot(k, np.hstack([energies, -energies]), color=colour)
+    axes[0].axhline(0, color="k", linewidth=0.5, linestyle=":")
+    axes[0].set(
+        ylim=(edges.min() - abs(zeeman) - 1, top), ylabel="Energy (meV)", title="Without pairing"
+    )
+    if gaps.any():
+        reach = 1.3 * np.sqrt((max(-edges.min(), 0) + abs(zeeman) + 4 * gaps.max()) / stiffness)
+        axes[1].set(
+            ylim=np.array([-4, 4]) * gaps.max(), xlim=(-reach, reach), ylabel="BdG energy (meV)"
+        )
+        axes[1].set_title("With pairing")
+    for panel in axes:
+        panel.set_xlabel("$k$ (nm$^{-1}$)")
+    return figure
+
+
+def effective_potential(point: Point) -> Figure | None:
+    """`Veff` of the occupied orbitals and the next one, and the line density."""
+    if not point.finite:
+        return None
+    x, values = point["x"], point["effective_potential"]
+    count = min(np.count_nonzero(values.min(axis=0) < 0) + 1, values.shape[1])
+    figure, (upper, lower) = panels(2, height=1.7, sharex=True)
+    for number in range(count):
+        upper.plot(x, values[:, number], label=f"{number + 1}")
+    upper.axhline(0, color="k", linewidth=0.5, linestyle=":")
+    upper.set_ylabel(r"$V_\mathrm{eff}$ (meV)")
+    if count <= len(COLOURS):
+        upper.legend(title="Orbital", ncol=min(count, 4))
+    lower.plot(x, 1e3 * point["line_density"], color="k")
+    lower.set(xlabel="$x$ (nm)", ylabel="Electrons per µm", xlim=(0, x[0] + x[-1]))
+    lower.set_ylim(bottom=0)
+    return figure
+
+
+def majoranas(point: Point) -> Figure | None:
+    """The two Majorana components u ± v of the lowest levels."""
+    if not point.finite:
+        return None
+    x, states, energies = point["x"], point["states"][:2], point["energies"]
+    figure, axes = panels(len(states), height=1.6, width=COLUMN, sharex=True)
+    for panel, state, energy in zip(axes, states, energies, strict=False):
+        for sign, name in ((1, "A"), (-1, "B")):
+            weight = (abs(state[:, 0] + sign * state[:, 1]) ** 2).sum(axis=(1, 2))
+            panel.fill_between(
+                x, 1e3 * weight / (x[1] - x[0]), alpha=0.6, label=rf"$\gamma_{name}$"
+            )
+        panel.set(ylabel=r"$|\gamma|^2$ (µm$^{-1}$)", title=f"$E$ = {energy:.3g} meV")
+        panel.set_ylim(bottom=0)
+    axes[0].legend(ncol=2, loc="upper center")
+    axes[-1].set(xlabel="$x$ (nm)", xlim=(0, x[0] + x[-1]))
+    return figure

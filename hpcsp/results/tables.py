@@ -1,0 +1,85 @@
+"""Results as CSV tables."""
+
+from __future__ import annotations
+
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hpcsp.device.description import Description
+from hpcsp.device.table import unit_of
+from hpcsp.results.point import Point
+from hpcsp.results.stored import Results
+
+UNITS = {
+    "band_edges": "meV",
+    "energies": "meV",
+    "residual": "meV",
+    "orbital_error": "meV",
+    "line_density": "1/nm",
+}
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula, such as a part named "=A1"."""
+    return f"'{value}" if isinstance(value, str) and value[:1] in tuple("=+-@\t\r") else value
+
+
+def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    """A header of all keys, then the rows."""
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_cell, names))
+    writer.writerows([_cell(row.get(name)) for name in names] for row in rows)
+    return text.getvalue()
+
+
+def _columns(name: str, value: Any, unit: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            yield from _columns(f"{name}.{key}", inner, unit)
+    elif isinstance(value, list):
+        for number, inner in enumerate(value, 1):
+            yield from _columns(f"{name}_{number}", inner, unit)
+    else:
+        yield f"{name} ({unit})" if unit else name, value
+
+
+def summary_table(results: Results) -> str:
+    """One row a point."""
+    rows = []
+    for summary in results.summaries:
+        row: dict[str, Any] = {}
+        for key, value in summary["parameters"].items():
+            row.update(_columns(key, value, unit_of(Description, key)))
+        for key, value in summary.items():
+            if key not in ("parameters", "warnings"):
+                row.update(_columns(key, value, UNITS.get(key, "")))
+        rows.append(row | {"warnings": " ".join(summary["warnings"])})
+    return to_csv(rows)
+
+
+def _table(columns: Mapping[str, np.ndarray]) -> str:
+    rows = zip(*(np.ravel(column).tolist() for column in columns.values()), strict=True)
+    return to_csv([dict(zip(columns, row, strict=True)) for row in rows])
+
+
+def point_tables(point: Point) -> Iterator[tuple[str, str]]:
+    """The names and texts of one point's tables."""
+    potential, density = point.potential(), point.density()
+    if point.finite:
+        columns = {"x (nm)": point["x"], "line_density (1/nm)": point["line_density"]}
+        for number, values in enumerate(point["effective_potential"].T, 1):
+            columns[f"effective_potential_{number} (meV)"] = values
+        for number, state in enumerate(point["states"], 1):
+            weight = (abs(state) ** 2).sum(axis=(1, 2, 3)) / point.input["lattice"]["slice"]
+            columns[f"state_{number} (1/nm)"] = weight
+        yield "along-x", _table(columns)
+        potential, density = potential[len(potential) // 2], density[len(density) // 2]
+    y, z = point["sites"].T
+    across = {"y (nm)": y, "z (nm)": z, "potential (meV)": potential, "density (1/nm^3)": density}
+    yield "cross-section", _table(across)

@@ -1,0 +1,1 @@
+"""Single solves, sweeps and convergence studies."""

@@ -1,0 +1,295 @@
+"""A list of points, solved by groups of ranks into an output folder."""
+
+from __future__ import annotations
+
+import json
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcsp.device.checks import doubts
+from hpcsp.device.device import Device, digest
+from hpcsp.errors import HpcspError, InputError, Interrupted, SolverError, StorageError
+from hpcsp.parallel import hdf5
+from hpcsp.parallel.monitor import STOPPED, Monitor
+from hpcsp.parallel.runtime import split, start_petsc, versions
+from hpcsp.parallel.shares import Comm, bounds, share, world
+from hpcsp.parallel.threads import one_thread
+from hpcsp.parallel.together import on_root, together
+from hpcsp.results.checkpoint import CheckpointFiles
+from hpcsp.results.output import Output
+from hpcsp.results.record import Record
+from hpcsp.results.stored import Results
+from hpcsp.scf.workspace import Workspace
+from hpcsp.studies.memory import estimate_memory, memory_at_hand, require_memory
+from hpcsp.studies.queue import Claims, walk
+from hpcsp.studies.single import solve_point
+
+Folder = str | PathLike[str]
+
+
+@dataclass
+class Study:
+    """Points of one device, and the `order` to solve them in."""
+
+    command: str
+    device: Device
+    points: list[dict[str, Any]]
+    order: list[int]
+    spare_orbitals: int = 0
+    largest: Device = field(init=False)
+    one_geometry: bool = field(init=False)
+
+    def check(self, comm: Comm, monitor: Monitor) -> None:
+        """Find every point's mistakes before any is solved. Collective."""
+        sizes, geometries, said = [], set(), {}
+        with together(comm):
+            for index in range(len(self.points))[share(comm, len(self.points))]:
+                device = self.device.at(self.points[index])
+                size = (device.geometry_key, device.solver.orbitals)
+                if size not in geometries:
+                    geometries.add(size)
+                    sizes.append((estimate_memory(device, 1).total, index, device.geometry_key))
+                    said |= dict.fromkeys(doubts(device, device.layout))
+        everyone = [entry for entries in comm.allgather(sizes) for entry in entries]
+        self.largest = self.device.at(self.points[max(everyone)[1]])
+        self.one_geometry = len({key for *_, key in everyone}) == 1
+        for text in list(said)[:5]:
+            monitor.warn(text)
+
+    def header(self) -> dict[str, Any]:
+        return {
+            "key": digest([self.command, self.device.input_key, self.points]),
+            "command": self.command,
+            "input": json.dumps(self.device.to_dict()),
+            "versions": json.dumps(versions()),
+            "count": len(self.points),
+        }
+
+
+def choose_groups(comm: Comm, device: Device, points: int) -> int:
+    """As many groups as there are ranks and points, if memory allows. Collective.
+
+    Points side by side scale better than ranks within a point.
+    """
+    room = 0.7 * memory_at_hand(comm)
+    groups = max(min(comm.size, points), 1)
+    while groups > 1 and estimate_memory(device, comm.size // groups).total > room:
+        groups -= 1
+    return groups
+
+
+def _attempt(
+    workspace: Workspace,
+    device: Device,
+    parameters: Mapping[str, Any],
+    checkpoints: CheckpointFiles,
+) -> Record:
+    """A point that fails gets a record that says so, and the sweep goes on."""
+    try:
+        return solve_point(workspace, device, parameters, checkpoints)
+    except (Interrupted, StorageError):
+        raise
+    except Exception as error:
+        if not isinstance(error, HpcspError) and not (workspace.comm.size == 1 and parameters):
+            raise  # the group's other ranks may not know of it
+        reason = str(error) if isinstance(error, HpcspError) else f"{type(error).__name__}: {error}"
+    workspace.forget()
+    workspace.eigensolver.close()
+    summary = {"parameters": dict(parameters), "converged": False, "iterations": 0, "error": reason}
+    return Record(summary | {"warnings": [f"Failed: {reason}"]}, device.to_dict())
+
+
+def _work(
+    workspace: Workspace,
+    study: Study,
+    output: Output,
+    indices: Callable[[], int | None],
+    taken: Callable[[], int],
+) -> None:
+    """Solve points for as long as the group's first rank is given any."""
+    comm, monitor = workspace.comm, workspace.monitor
+    while (index := on_root(comm, indices)) is not None:
+        parameters = study.points[index]
+        device = study.device.at(parameters)
+        monitor.begin_point(index, len(study.points), parameters, device.wire.length is not None)
+        checkpoints = CheckpointFiles(comm, output.partial, index)
+        record = _attempt(workspace, device, parameters, checkpoints)
+        with monitor.stage("writing"):
+            record.write(comm, output.point_path(index))
+        checkpoints.discard()
+        monitor.end_point(record.summary, taken)
+        monitor.check(comm)
+
+
+def _solve_all(
+    comm: Comm,
+    study: Study,
+    output: Output,
+    queue: Sequence[int],
+    groups: int,
+    cache: Folder | None,
+    monitor: Monitor,
+) -> None:
+    if study.one_geometry and groups > 1:
+        with Workspace(comm, cache, monitor) as workspace:
+            workspace.greens(study.largest)  # once, by all ranks, in place of once a group
+
+    def claims_folder() -> Path:
+        with hdf5.writing(output.partial):
+            return Path(tempfile.mkdtemp(prefix="claims-", dir=output.partial))
+
+    claims = Claims(on_root(comm, claims_folder), len(queue))
+    colour, starts = comm.rank * groups // comm.size, bounds(len(queue), groups)[:-1].tolist()
+    indices = (queue[place] for place in claims.places(starts[colour], starts))
+    before = len(study.points) - len(queue)
+    failure = None
+    with split(comm, colour) as group, Workspace(group, cache, monitor) as workspace:
+        workspace.spare_orbitals = study.spare_orbitals
+        try:
+            _work(
+                workspace,
+                study,
+                output,
+                lambda: next(indices, None),
+                lambda: before + claims.count(),
+            )
+        except HpcspError as error:
+            failure = error
+            with suppress(StorageError):
+                claims.stop()
+    failures = [error for error in comm.allgather(failure) if error is not None]
+    if failures:
+        raise min(failures, key=lambda error: error.exit_code)
+
+
+@contextmanager
+def conduct(
+    comm: Comm,
+    study: Study,
+    folder: Folder,
+    cache: Folder | None,
+    overwrite: bool,
+    monitor: Monitor,
+    groups: int | None = None,
+    shard: tuple[int, int] | None = None,
+) -> Iterator[Output]:
+    """Solve the points that the folder lacks, then run the block with it still held. Collective.
+
+    If the run stops before all are done, what there is gets merged, and the error is raised.
+    """
+    if groups is not None and groups < 1:
+        raise InputError(f"--groups {groups}: give 1 or more.")
+    study.check(comm, monitor)
+    hdf5.load_h5py(parallel=True)
+    hdf5.require_parallel_hdf5(comm)
+    order = study.order
+    if shard:
+        order = order[slice(*bounds(len(order), shard[1])[shard[0] - 1 : shard[0] + 1])]
+    most = min(groups or choose_groups(comm, study.largest, len(order)), comm.size)
+    require_memory(comm, study.largest, comm.size // most)
+    start_petsc(comm)
+    output = Output(Path(folder))
+    with ExitStack() as stack, one_thread():
+        on_root(comm, lambda: stack.enter_context(output.locked(shared=shard is not None)))
+        done = on_root(comm, lambda: output.begin(study.header(), overwrite))
+        queue = [index for index in order if index not in done]
+        if done:
+            monitor.note(f"{len(done)} of {len(study.points)} points are already in {folder}")
+        try:
+            if queue:
+                _solve_all(comm, study, output, queue, min(most, len(queue)), cache, monitor)
+        except Interrupted:
+            if on_root(comm, lambda: output.lacks(queue)):
+                if not shard:
+                    on_root(comm, output.merge)
+                raise Interrupted(STOPPED) from None
+        yield output
+
+
+def require_converged(results: Results) -> None:
+    """Raise `SolverError` if any point did not converge."""
+    failed = sum(not summary["converged"] for summary in results.summaries)
+    if failed:
+        raise SolverError(
+            f"{failed} of {len(results)} points did not converge. They are marked so in "
+            f"{results.folder / 'summary.json'}."
+        )
+
+
+def run_sweep(
+    comm: Comm,
+    device: Device,
+    folder: Folder,
+    cache: Folder | None,
+    overwrite: bool,
+    monitor: Monitor,
+    groups: int | None,
+    shard: tuple[int, int] | None = None,
+) -> None:
+    """Solve a device's sweep, or shard k of n of it, and merge unless it is a shard. Collective."""
+    study = Study("run", device, list(device.points()), walk(device))
+    with conduct(comm, study, folder, cache, overwrite, monitor, groups, shard) as output:
+        if not shard:
+            with monitor.stage("writing"):
+                on_root(comm, output.merge)
+
+
+def run(
+    device: Device,
+    output: Folder,
+    *,
+    comm: Comm | None = None,
+    cache: Folder | None = None,
+    overwrite: bool = False,
+    groups: int | None = None,
+    max_time: float | None = None,
+    shard: tuple[int, int] | None = None,
+) -> Results | None:
+    """Do what `hpcsp run` does, and open the results. Collective on `comm` (default: all ranks).
+
+    Points that did not converge are marked so, and bring a Python warning. `max_time` is in
+    seconds; after it, `Interrupted` is raised. With ``shard=(k, n)`` nothing is returned.
+    """
+    comm = world() if comm is None else comm
+    run_sweep(comm, device, output, cache, overwrite, Monitor(max_time), groups, shard)
+    return None if shard else opened(comm, output)
+
+
+def opened(comm: Comm, folder: Folder) -> Results:
+    """The results on every rank, with their warnings passed to Python's on rank 0. Collective."""
+    results = on_root(comm, lambda: Results(folder))
+    for text in gathered_warnings(results) if comm.rank == 0 else []:
+        warnings.warn(text, stacklevel=3)
+    return results
+
+
+def gathered_warnings(results: Results) -> list[str]:
+    """Each kind of warning once, with how many points have it."""
+    kinds: dict[str, list[tuple[dict[str, Any], str]]] = {}
+    for summary in results.summaries:
+        for text in summary["warnings"]:
+            kinds.setdefault(re.sub(r"[-+.\de]*\d", "", text), []).append(
+                (summary["parameters"], text)
+            )
+    lines = []
+    for (parameters, text), *others in kinds.values():
+        where = ", ".join(f"{key} = {value}" for key, value in parameters.items())
+        more = f" and {len(others)} more points" if others else ""
+        lines.append(f"At {where}{more}: {text}" if where else text)
+    return lines
+
+
+def merge(output: Folder) -> Results:
+    """Gather the points of all shards into results.h5 and summary.json. Not collective."""
+    folder = Output(Path(output))
+    Results(output)  # refuses a folder with nothing in it, before locking would make one
+    with folder.locked(shared=False):
+        folder.merge()
+    return Results(output)
