@@ -184,7 +184,7 @@ class Device(Description):
     @property
     def voltages(self) -> np.ndarray:
         """The conductors' voltages in mV, in the layout's order."""
-        parts = [*self.superconductors.values(), *self.gates.values()]
+        parts: list[Any] = [*self.superconductors.values(), *self.gates.values()]
         return np.array([part.voltage for part in parts])
 
     def covered(self, name: str) -> np.ndarray:

@@ -64,7 +64,7 @@ class CheckpointFiles(Checkpoints):
         if not on_root(comm, paths[1].exists):
             return None
         try:
-            whole = {}
+            whole: dict[str, np.ndarray] = {}
             with together(comm):
                 for path in paths:
                     with hdf5.reading(path) as file:

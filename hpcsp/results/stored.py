@@ -94,7 +94,7 @@ def open_point(place: Place) -> Point:
 
 def read_summaries(places: Sequence[Place]) -> list[dict[str, Any]]:
     """The points' summaries, opening each file once."""
-    found = {}
+    found: dict[Place, dict[str, Any]] = {}
     groups: dict[Path, list[str]] = {}
     for place in places:
         groups.setdefault(place.path, []).append(place.group)

@@ -64,8 +64,8 @@ class Basis:
     def kinetic_elements(self) -> np.ndarray:
         """The kinetic energy across the wire; (slice, orbital, orbital) in meV. Collective."""
         distinct, place = np.unique(self.auxiliary.twin, return_inverse=True)
-        elements = [self.orbitals[m] @ (self.kinetic @ self.orbitals[m].T) for m in distinct]
-        elements = np.reshape(elements, (-1, self.count, self.count))
+        blocks = [self.orbitals[m] @ (self.kinetic @ self.orbitals[m].T) for m in distinct]
+        elements = np.reshape(blocks, (-1, self.count, self.count))
         return gather_rows(self.comm, (elements + elements.swapaxes(1, 2))[place] / 2)
 
     @cached_property

@@ -48,7 +48,8 @@ class Study:
 
     def check(self, comm: Comm, monitor: Monitor) -> None:
         """Find every point's mistakes before any is solved. Collective."""
-        sizes, geometries, said = [], set(), {}
+        sizes, geometries = [], set()
+        said: dict[str, None] = {}
         with together(comm):
             for index in range(len(self.points))[share(comm, len(self.points))]:
                 device = self.device.at(self.points[index])

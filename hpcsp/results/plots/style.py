@@ -72,4 +72,6 @@ def key_label(key: str) -> str:
 
 def save(figure: Figure, path: Path, dpi: int = 250) -> None:
     with hdf5.replacing(path) as scratch:
-        figure.savefig(scratch, format=path.suffix[1:], dpi=dpi)
+        figure.savefig(
+            scratch, format=path.suffix[1:], dpi=dpi, bbox_inches="tight", pad_inches=0.04
+        )

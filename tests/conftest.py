@@ -1,0 +1,38 @@
+import os
+import shutil
+import tempfile
+
+import pytest
+
+from hpcsp.parallel.threads import default_to_one_thread
+
+default_to_one_thread()
+os.environ["H5PY_ALWAYS_USE_MPI"] = "1"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache():
+    """Green's functions and compiled forms are shared by the tests, and by nothing else."""
+    folder = tempfile.mkdtemp(prefix="hpcsp-tests-")
+    os.environ["XDG_CACHE_HOME"] = folder
+    os.environ.pop("HPCSP_CACHE", None)
+    yield
+    shutil.rmtree(folder)
+
+
+@pytest.fixture(scope="session")
+def comm():
+    from hpcsp.parallel.runtime import start_petsc
+    from hpcsp.parallel.shares import world
+
+    start_petsc(world())
+    return world()
+
+
+@pytest.fixture
+def workspace(comm):
+    from hpcsp.parallel.monitor import Monitor
+    from hpcsp.scf.workspace import Workspace
+
+    with Workspace(comm, None, Monitor()) as workspace:
+        yield workspace

@@ -1,0 +1,81 @@
+"""Poles, SLEPc and the occupations of near-zero levels, against dense linear algebra."""
+
+import numpy as np
+import pytest
+import scipy.optimize
+
+from hpcsp.parallel.monitor import Monitor
+from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.levels import LevelFinder
+from hpcsp.quantum.poles import fermi_poles
+from hpcsp.scf.filling import fill_levels
+from hpcsp.scf.finite import FiniteWire
+
+
+@pytest.mark.parametrize("thermal", [0, 1e-4, 0.01, 0.35, 26])
+@pytest.mark.parametrize("highest", [100, 3e4])
+def test_the_poles_give_the_fermi_function(thermal, highest):
+    energies = np.exp(np.random.default_rng(0).uniform(np.log(0.02), np.log(highest), 5000))
+    exact = np.tanh(energies / (2 * thermal)) if thermal else 1
+    assert abs(fermi_poles(0.02, highest, thermal, 1e-10)(energies) - exact).max() < 1.1e-10
+
+
+def chain(slices, orbitals, zeeman, gap, disorder):
+    random = np.random.default_rng(2)
+    noise = disorder * random.standard_normal((slices, orbitals, orbitals))
+    turns = np.linalg.qr(np.eye(orbitals) + 0.02 * noise)[0]
+    return EffectiveWire(
+        np.diag(np.linspace(-1, 12, orbitals)) + noise + noise.swapaxes(1, 2),
+        turns[:-1].swapaxes(1, 2) @ turns[1:],
+        gap * np.tile(np.eye(orbitals), (slices, 1, 1)),
+        hopping=7.0,
+        spin_orbit=1.2,
+        zeeman=zeeman,
+    )
+
+
+@pytest.mark.parametrize("zeeman, gap", [(1.5, 0.25), (0, 0.25), (0, 0), (0.3, 0)])
+@pytest.mark.parametrize("thermal", [0, 0.005, 0.35])
+def test_the_density_holds_all_states(workspace, zeeman, gap, thermal):
+    wire = chain(50, 3, zeeman, gap, 0.3)
+    finite = FiniteWire(workspace.eigensolver, wire, None, thermal, 1e-8, Monitor())
+    energies, states = np.linalg.eigh(wire.bdg().to_sparse().toarray())
+    particles = states.reshape(50, 2, 2, 3, -1)[:, 0]
+    fermi = (1 - np.tanh(energies / (2 * thermal + 1e-12))) / 2
+    exact = np.einsum("msan,n,msbn->mab", particles, fermi, particles)
+    np.testing.assert_allclose(finite.density(0 * wire.transverse)[0], exact, atol=2e-11)
+
+
+@pytest.mark.parametrize("zeeman, gap", [(0, 0.25), (0, 0), (1.5, 1.0)])
+def test_no_copy_of_a_degenerate_level_is_lost(workspace, zeeman, gap):
+    """Three equal pieces of wire, so up to six copies, or three pairs of Majorana modes."""
+    wire = chain(180, 1, zeeman, gap, 0)
+    wire.overlap[[59, 119]] = 0
+    matrix = wire.bdg().to_sparse()
+    levels = LevelFinder(workspace.eigensolver, wire).lowest(8)
+    np.testing.assert_allclose(
+        levels.energies, np.linalg.eigvalsh(matrix.toarray())[360:368], atol=1e-10
+    )
+    states = levels.states().reshape(-1, 8)
+    np.testing.assert_allclose(states.T @ states, np.eye(8), atol=1e-10)
+    np.testing.assert_allclose(matrix @ states, states * levels.energies, atol=1e-7)
+
+
+def test_spectrum_slicing_finds_a_uniform_chains_levels(workspace):
+    wire = chain(300, 1, 0, 0, 0)
+    workspace.eigensolver.set(wire.normal())
+    exact = np.repeat(13 - 2 * np.hypot(7, 1.2) * np.cos(np.pi * np.arange(1, 301) / 301), 2)
+    np.testing.assert_allclose(
+        workspace.eigensolver.between(-3, 0.5), exact[exact < 0.5], atol=1e-9
+    )
+
+
+@pytest.mark.parametrize("bare", [-0.5, -0.05, 0, 0.15, 0.21])
+@pytest.mark.parametrize("thermal", [0, 0.03])
+def test_a_level_is_pinned_within_its_charging_energy(bare, thermal):
+    expected = np.clip(bare / 0.2, -1, 1)
+    if thermal:
+        expected = scipy.optimize.brentq(lambda x: np.tanh((bare - 0.2 * x) / 0.06) - x, -1, 1)
+    assert fill_levels(np.array([[bare]]), np.array([[0.2]]), thermal) == pytest.approx(
+        expected, abs=1e-6
+    )
