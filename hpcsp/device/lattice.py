@@ -119,7 +119,7 @@ def _build(geometry: Wire, spacing: float) -> Lattice:
     neighbours = grid_neighbours(indices) if len(sites) else np.empty((0, 6), int)
     wall, wall_edge = np.ones(neighbours.shape), np.full(neighbours.shape, -1)
     # Links between two sites are tried too, as a narrow notch may pass between them.
-    near = np.flatnonzero(~shapely.contains_xy(shape.polygon.buffer(-1.1 * spacing), *sites.T))
+    near = np.flatnonzero(~shapely.contains_xy(shape.polygon.buffer(-1.5 * spacing), *sites.T))
     for link, step in enumerate(spacing * STEPS @ PRIMITIVE):
         distance, edge = _first_hits(shape, sites[near], np.tile(step, (len(near), 1)))
         cut = (neighbours[near, link] < 0) | (distance < 1)

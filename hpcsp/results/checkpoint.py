@@ -20,7 +20,7 @@ from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.progress import Checkpoints, Progress
 
 INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
-FIGURES = ("occupied", "gain", "slice_error", "converged")
+FIGURES = ("occupied", "slice_error", "converged")
 BY_SLICE = ("external", "hartree", "orbitals")
 
 
@@ -52,7 +52,7 @@ class CheckpointFiles(Checkpoints):
             hdf5.write(self.comm, basis_path, header, data | {"energies": Dataset(basis.energies)})
             self._written.add(name)
         mixer = progress.mixer
-        state = {"potential": progress.potential, "done": progress.done, "damping": mixer.damping}
+        state = {"potential": progress.potential, "done": progress.done}
         state |= {"inputs": mixer.inputs, "residuals": mixer.residuals}
         hdf5.write(
             self.comm, state_path, header, {n: Dataset(np.array(v)) for n, v in state.items()}
@@ -76,7 +76,7 @@ class CheckpointFiles(Checkpoints):
             return None  # a damaged checkpoint only costs the time that it would have saved
         twin, figures = np.arange(len(own["external"])), [whole[n].item() for n in FIGURES]
         auxiliary = Auxiliary(own["external"], own["hartree"], twin, *figures)
-        mixer = Anderson(float(whole["damping"]), comm)
+        mixer = Anderson(comm)
         mixer.inputs, mixer.residuals = list(whole["inputs"]), list(whole["residuals"])
         self._written.add(name)
         basis = Basis(comm, kinetic, auxiliary, own["orbitals"], whole["energies"])

@@ -28,8 +28,6 @@ class Auxiliary:
         The first own slice with the same problem, which alone was solved.
     occupied : int
         The most bands below the Fermi level in any slice of the wire.
-    gain : float
-        The most by which screening magnifies a long-wave error of the potential.
     slice_error : float
         The estimated rise of the bands, in meV, from the lattice's cosine dispersion along x.
     converged : bool
@@ -40,7 +38,6 @@ class Auxiliary:
     hartree: np.ndarray
     twin: np.ndarray
     occupied: int
-    gain: float
     slice_error: float
     converged: bool
 
@@ -59,19 +56,16 @@ def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndar
     return twin
 
 
-def _figures(band: Band, bands: Bands, slice_length: float) -> tuple[int, float, float]:
-    """One slice's occupied bands, screening gain, and error from the slice length."""
-    # The density of states is smoothed over a meV, as a finite wire never feels its divergence.
-    states = band.density(bands.edges - 1) - bands.densities
-    gain = float(states @ bands.reciprocal.diagonal())
+def _slice_error(band: Band, bands: Bands, slice_length: float) -> float:
+    """How far, in meV, slices of this length shift one wire's bands."""
     # A cosine band holds more electrons than the parabola, by the factor arcsin(x)/x.
     half_phase = np.clip(np.pi / 4 * bands.densities * slice_length, 1e-9, 1)
     surplus = bands.densities * (np.arcsin(half_phase) / half_phase - 1)
     bare = bands.edges - bands.reciprocal @ (bands.densities - surplus)
     if abs(bare + bands.reciprocal @ bands.densities - bands.edges).max() < 1e-3:
-        return np.count_nonzero(bands.edges < 0), gain, 0.0
+        return 0.0
     edges = bare + bands.reciprocal @ fill_bands(band, bare, bands.reciprocal, bands.densities)
-    return np.count_nonzero(bands.edges < 0), gain, float(abs(edges - bands.edges).max())
+    return float(abs(edges - bands.edges).max())
 
 
 def solve_auxiliary(
@@ -91,7 +85,7 @@ def solve_auxiliary(
     `start` (own slice, site) may hold the Hartree potentials of a similar device.
     """
     hartree = np.zeros(external.shape)
-    figures, converged = [(0, 0.0, 0.0)], True
+    figures, converged = [(0, 0.0)], True
     with together(comm):
         twin = _twins(external, kinds, 1e-2 * wire.tolerance)
         solved: list[int] = []
@@ -100,13 +94,14 @@ def solve_auxiliary(
             guess = _guess(external, hartree, start, solved[-3:], m)
             *_, last = wire.solve(band, external[m], lines[kinds[m]], guess)
             hartree[m], converged = last.state.hartree, converged and last.converged
-            figures.append(_figures(band, last.state, slice_length))
+            below = np.count_nonzero(last.state.edges < 0)
+            figures.append((below, _slice_error(band, last.state, slice_length)))
             solved.append(m)
             monitor.progress("auxiliary wires", len(solved), len(distinct))
-    occupied, gain, error, failed = np.max(
+    occupied, error, failed = np.max(
         comm.allgather([*np.max(figures, axis=0), not converged]), axis=0
     )
-    return Auxiliary(external, hartree[twin], twin, int(occupied), gain, error, not failed)
+    return Auxiliary(external, hartree[twin], twin, int(occupied), error, not failed)
 
 
 def _guess(

@@ -14,10 +14,12 @@ from hpcsp.quantum.eigensolver import Eigensolver
 from hpcsp.quantum.levels import LevelFinder, Levels
 from hpcsp.quantum.poles import fermi_poles, polarisation
 from hpcsp.scf.filling import fill_levels
+from hpcsp.scf.screening import screened
 
 FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
 MOST_WATCHED = 8  # levels that are looked for because they might cross zero
 MOST_ACTIVE = 4  # levels whose occupations are solved for together; each pair costs an update
+STRONG = 0.5  # charging energy over excitation energy, from which on mixing alone is slow
 
 Hartree = Callable[[np.ndarray], np.ndarray]
 
@@ -28,6 +30,7 @@ class Filled:
 
     density: np.ndarray
     hartree: np.ndarray
+    screen: Callable[[np.ndarray], np.ndarray] = np.copy
 
 
 class FiniteWire:
@@ -39,6 +42,8 @@ class FiniteWire:
         The Hamiltonian without any Hartree potential.
     hartree : callable or None
         From density matrices to their potential in meV; None holds the potential fixed.
+    kernel : array or None
+        The `long_wave_kernel` of `hartree`, for the model of screening.
     """
 
     def __init__(
@@ -49,18 +54,20 @@ class FiniteWire:
         thermal: float,
         tolerance: float,
         monitor: Monitor,
+        kernel: np.ndarray | None = None,
     ) -> None:
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
-        self.monitor = monitor
+        self.monitor, self.kernel = monitor, kernel
         self.reach = 0.3  # meV: how far the next step may move a level
+        self.sharp = 0.0  # meV: levels below it react more than their own charging allows
 
     def hamiltonian(self, potential: np.ndarray) -> EffectiveWire:
         return replace(self.bare, transverse=self.bare.transverse + potential)
 
     def _near_zero(self, finder: LevelFinder) -> Levels:
         """All levels that the poles leave out, and the next few if a step could reach them."""
-        window = max(FLOOR, self.reach) if self.hartree else FLOOR
+        window = max(FLOOR, self.reach, self.sharp) if self.hartree else FLOOR
         watched = finder.count(window)
         if watched <= MOST_WATCHED and window == FLOOR or not watched:
             return finder.below(window, watched, watched)
@@ -94,12 +101,15 @@ class FiniteWire:
                 filled = self._settle(active, filled, potential)
         step = abs(filled.hartree - potential).max()
         self.reach = self.solver.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
-        return filled
+        if self.kernel is None:
+            return filled
+        model = self.kernel, self.hamiltonian(potential), filled.density, self.thermal
+        return replace(filled, screen=lambda residual: screened(residual, *model))
 
     def _active(self, levels: Levels, change: np.ndarray) -> Levels:
         """The levels that a change of the potential could move to zero, or past it."""
         shifts = np.linalg.norm(levels.project(change), axis=0)
-        near = levels.energies < 2 * shifts + 6 * self.thermal
+        near = levels.energies < np.maximum(2 * shifts + 6 * self.thermal, self.sharp)
         chosen = np.flatnonzero(near)[:MOST_ACTIVE] if near.any() else np.empty(0, int)
         return levels[self.solver.comm.bcast(chosen)]
 
@@ -112,6 +122,10 @@ class FiniteWire:
         potentials = np.array([self.hartree(charge) for charge in charges])
         charging = -np.array([levels.project(each).ravel() for each in potentials])
         charging = (charging + charging.T) / 2
+        # Levels that matter stay in from step to step, or mixing would see the slope jump.
+        pairs = levels.energies[:, None] + levels.energies + 4 * self.thermal
+        strong = (charging.diagonal().reshape(count, count) > STRONG * pairs).any(axis=0)
+        self.sharp = self.solver.comm.bcast((1.5 * levels.energies + FLOOR)[strong].max(initial=0))
         present = np.diag(polarisation(levels.energies, self.thermal)).ravel()
         bare = np.diag(levels.energies) + levels.project(filled.hartree - potential)
         bare += (charging @ present).reshape(count, count)

@@ -37,6 +37,10 @@ class Bands:
     hartree: np.ndarray
     reciprocal: np.ndarray
 
+    def screen(self, residual: np.ndarray) -> np.ndarray:
+        """Filling the bands has already screened it."""
+        return residual
+
 
 def fill_bands(
     band: Band, bare: np.ndarray, reciprocal: np.ndarray, start: np.ndarray | None = None

@@ -19,6 +19,9 @@ class Response(Protocol):
     def hartree(self) -> np.ndarray:
         """The potential of the charge that it then holds, in meV."""
 
+    def screen(self, residual: np.ndarray) -> np.ndarray:
+        """An estimate of the change of potential that would remove a residual."""
+
 
 State = TypeVar("State", bound=Response)
 
@@ -51,7 +54,7 @@ def self_consistent(
         residual = float(abs(state.hartree - potential).max())
         if not np.isfinite(residual):
             raise SolverError("The potential is no longer finite. Check the input's units.")
-        following = mixer.mix(potential, state.hartree)
+        following = mixer.mix(potential, state.hartree, state.screen)
         yield Step(number, potential, state, residual, residual < tolerance)
         if residual < tolerance:
             return

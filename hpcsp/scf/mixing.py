@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hpcsp.parallel.shares import Comm
@@ -12,23 +14,23 @@ DEPTH = 20
 class Anderson:
     """Proposes the next potential from the last few inputs and residuals.
 
-    Parameters
-    ----------
-    damping : float
-        The share of a residual that is taken along directions not yet explored.
-    comm
-        If given, all its ranks mix the same arrays, and rank 0's result holds for all, so that
-        rounding cannot send them different ways. `mix` is then collective.
+    If `comm` is given, all its ranks mix the same arrays, and rank 0's result holds for all, so
+    that rounding cannot send them different ways. `mix` is then collective.
     """
 
-    def __init__(self, damping: float = 1.0, comm: Comm | None = None) -> None:
-        self.damping, self.comm = damping, comm
+    def __init__(self, comm: Comm | None = None) -> None:
+        self.comm = comm
         self.inputs: list[np.ndarray] = []
         self.residuals: list[np.ndarray] = []
         self.proposal = np.empty(0)
 
-    def mix(self, given: np.ndarray, returned: np.ndarray) -> np.ndarray:
-        """The next input, after the loop `returned` one potential for the `given` one."""
+    def mix(
+        self, given: np.ndarray, returned: np.ndarray, screen: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        """The next input, after the loop `returned` one potential for the `given` one.
+
+        `screen` turns what the history cannot explain of the residual into a step.
+        """
         self.inputs = [*self.inputs[-DEPTH:], given.ravel()]
         self.residuals = [*self.residuals[-DEPTH:], (returned - given).ravel()]
         best, residual = self.inputs[-1], self.residuals[-1]
@@ -44,7 +46,7 @@ class Anderson:
             system = gram / np.outer(scale, scale) + np.diag(doubt)
             weights = np.linalg.solve(system, changes @ residual / scale) / scale
             best, residual = best - weights @ steps, residual - weights @ changes
-        self.proposal = (best + self.damping * residual).reshape(given.shape)
+        self.proposal = best.reshape(given.shape) + screen(residual.reshape(given.shape))
         if self.comm is not None:
             self.comm.Bcast(self.proposal)
         return self.proposal

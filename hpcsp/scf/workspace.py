@@ -22,11 +22,12 @@ from hpcsp.quantum.transverse import ModeSolver
 from hpcsp.scf import model
 from hpcsp.scf.auxiliary import Auxiliary, find_orbitals, solve_auxiliary
 from hpcsp.scf.basis import Basis, make_basis
-from hpcsp.scf.finite import Filled, FiniteWire
+from hpcsp.scf.finite import Filled, FiniteWire, Hartree
 from hpcsp.scf.infinite import Bands, InfiniteWire
 from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.progress import Checkpoints, Progress
+from hpcsp.scf.screening import long_wave_kernel
 from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
 
 AUXILIARY_STEPS = 200
@@ -65,6 +66,7 @@ class Workspace:
         self._modes: tuple[float, ModeSolver] | None = None
         self._auxiliary: tuple[str, Auxiliary] | None = None
         self._bases: dict[int, Basis] = {}
+        self._screening: tuple[Basis, np.ndarray] | None = None
         self._infinite: np.ndarray | None = None
         self._finite: dict[int, FiniteSolution] = {}
 
@@ -160,8 +162,16 @@ class Workspace:
         last = self._finite.get(count) or next(reversed(self._finite.values()), None)
         if last and device.solver.interaction == last.device.solver.interaction == "full":
             hartree = hartree + last.hartree - last.basis.auxiliary.hartree
-        mixer = Anderson(1 / (1 + max(basis.auxiliary.gain - 1, 0) / 4), self.comm)
-        return Progress(basis, basis.project(hartree), mixer)
+        return Progress(basis, basis.project(hartree), Anderson(self.comm))
+
+    def _kernel(self, basis: Basis, update: Hartree | None) -> np.ndarray | None:
+        """The screening model's interaction, which lasts as long as the basis."""
+        if update is not None and (self._screening is None or self._screening[0] is not basis):
+            bands = min(basis.auxiliary.occupied + 1, basis.count)
+            with self.monitor.stage("Hartree update"):
+                kernel = long_wave_kernel(update, len(basis.energies), basis.count, bands)
+            self._screening = basis, kernel
+        return self._screening[1] if self._screening and update else None
 
     def _iterate(
         self,
@@ -212,6 +222,7 @@ class Workspace:
             device.thermal_energy,
             settings.tolerance,
             self.monitor,
+            self._kernel(basis, update),
         )
         last = self._iterate(device, wire, progress, name, checkpoints)
         with self.monitor.stage("Hartree update"):
