@@ -61,7 +61,7 @@ def self_consistent(device, external, nu, pairing):
         hartree,
         alpha=0.4,
         M=15,
-        w0=1e-4,
+        w0=1e-3,
         f_tol=1e-9,
         maxiter=150,
         line_search=None,

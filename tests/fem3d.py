@@ -5,8 +5,12 @@ import scipy.sparse.linalg
 import shapely
 import ufl
 from dolfinx import fem
+from dolfinx import mesh as meshes
 
 from hpcsp.electrostatics import fenics
+
+# dolfinx 0.5 has prisms, but its Python layer leaves them out of this table.
+getattr(meshes, "_uflcell_to_dolfinxcell", {})["prism"] = meshes.CellType.prism
 
 
 class Extruded:

@@ -50,7 +50,8 @@ def wire(*changes):
 def settings(*changes):
     """The same changes as --set options."""
     merged = {key: value for change in changes for key, value in change.items()}
-    return [f"--set={key}={'' if v is None else json.dumps(v)}" for key, v in merged.items()]
+    texts = {key: "" if value is None else json.dumps(value) for key, value in merged.items()}
+    return [f"--set={key}={text}".replace('": ', '" = ') for key, text in texts.items()]
 
 
 def start(*arguments, ranks=None, program=("-m", "hpcsp"), env=None, **options):

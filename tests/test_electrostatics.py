@@ -65,22 +65,32 @@ def test_it_equals_a_3d_solve_on_the_same_prisms(comm, name):
     np.testing.assert_allclose(greens.hartree(charge), expected, rtol=1e-8)
 
 
-def test_it_agrees_with_tetrahedra_on_finer_planes(comm):
-    device = wire(HALF_COVERED, {"lattice.spacing": 6.25})
+def tetrahedra_errors(comm, step):
+    """Largest relative differences of the shell's potential, and of a smooth charge's."""
+    device = wire(HALF_COVERED, {"lattice.spacing": step, "lattice.slice": step})
     greens = compute_greens(comm, device)
-    sites = greens.laplace.shape[2]
-    ordinary = Extruded(device.layout, greens.mesh, np.linspace(0, 200, 81), "tetrahedron")
-    mean = np.array([np.roll(np.r_[0.5, 1, 1, 1, 0.5, np.zeros(76)], 4 * m) for m in range(20)]) / 4
+    slices, _, sites = greens.laplace.shape
+    x = np.linspace(0, 200, 2 * slices + 1)
+    ordinary = Extruded(device.layout, greens.mesh, x, "tetrahedron")
+    mean = (
+        np.array([np.roll(np.r_[1, 2, 1, np.zeros(len(x) - 3)], 2 * m) for m in range(slices)]) / 4
+    )
     shell = mean @ ordinary.solve(np.array([1.0, 0]))[:, :sites]
-    assert np.ptp(shell[:, -1]) > 0.7  # the test does see the shell end
-    assert abs(greens.laplace[:, 0] - shell).max() < 0.03
-    assert abs(greens.laplace[:, 0] - shell).mean() < 0.002
+    assert shell[0, -1] > 2 * shell[-1, -1]  # the shell's end does show
     y, z = device.cross_section.sites.T
     charge = np.exp(-((device.slice_x[:, None] - 100) ** 2 + y**2 + z**2) / 30**2)
     load = np.zeros(ordinary.shape)
     load[:, :sites] = mean.T @ charge
     expected = COULOMB * mean @ ordinary.solve(np.zeros(2), load)[:, :sites]
-    assert abs(greens.hartree(charge) - expected).max() < 0.015 * expected.max()
+    pairs = (greens.laplace[:, 0], shell), (greens.hartree(charge), expected)
+    return np.array(
+        [np.linalg.norm(ours - theirs) / np.linalg.norm(theirs) for ours, theirs in pairs]
+    )
+
+
+def test_it_and_a_solve_on_tetrahedra_converge_to_each_other(comm):
+    coarse, fine = tetrahedra_errors(comm, 10), tetrahedra_errors(comm, 5)
+    assert (fine < 0.005).all() and (fine < 0.6 * coarse).all()
 
 
 def test_the_interaction_is_symmetric_and_positive_definite(comm):

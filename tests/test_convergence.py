@@ -1,0 +1,111 @@
+"""`hpcsp converge`."""
+
+import csv
+import json
+
+import dense
+import numpy as np
+import pytest
+from support import (
+    COARSE,
+    GAP,
+    GATE,
+    INFINITE,
+    KINETIC,
+    ROOT,
+    SHELL,
+    SMALL,
+    TINY,
+    ZEEMAN,
+    command,
+    settings,
+    wire,
+)
+
+import hpcsp
+from hpcsp.scf import workspace as stages
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def test_without_interaction_every_level_falls_with_n_o(tmp_path):
+    bare = {"solver.interaction": "none", "lattice.slice": 25}
+    options = ["--orbitals", "4,8,13,20,40", *settings(COARSE, bare)]
+    done = command(
+        "converge", ROOT / "inputs" / "three-gates.toml", "-o", tmp_path, *options, ranks=2
+    )
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert [p["parameters"] for p in summary["points"]] == [
+        {"solver.orbitals": n} for n in (4, 8, 13, 20, 40)
+    ]
+    rows = summary["convergence"]["orbitals"]
+    levels = [np.array(row["normal_levels"]) for row in rows]
+    assert len(levels[-1]) > 100 and (levels[-1] < 0).all()
+    for smaller, larger in zip(levels, levels[1:], strict=False):
+        assert (larger[: len(smaller)] < smaller + 1e-9).all() and larger[0] < smaller[0]
+    assert [len(own) for own in levels] == [
+        min(64 * row["orbitals"], len(levels[-1])) for row in rows
+    ]
+    table = list(csv.DictReader((tmp_path / "convergence.csv").read_text().splitlines()))
+    assert [float(row["normal_error"]) for row in table] == [
+        abs(own - levels[-1][: len(own)]).max() for own in levels
+    ]
+    assert "normal levels (meV)" in done.stdout and (tmp_path / "convergence.png").exists()
+    assert hpcsp.open_results(tmp_path).convergence == summary["convergence"]
+
+
+def test_the_errors_are_those_against_the_dense_levels(tmp_path, monkeypatch):
+    calls = []
+    for name in ("solve_auxiliary", "find_orbitals"):
+        real = getattr(stages, name)
+        monkeypatch.setattr(stages, name, lambda *a, n=name, f=real: calls.append(n) or f(*a))
+    device = wire(TINY)
+    results = hpcsp.converge(device, tmp_path, orbitals=[19, 3, 6, 10, 15], tolerance=1e-3)
+    assert calls == ["solve_auxiliary", "find_orbitals"]
+    exact = np.linalg.eigvalsh(dense.hamiltonian(device, results[-1].potential(), 0)[:304, :304])
+    report = results.convergence
+    np.testing.assert_allclose(report["orbitals"][-1]["normal_levels"], exact[exact < 0], atol=1e-7)
+    worst = {
+        row["orbitals"]: max(row["normal_error"], row["bdg_error"]) for row in report["orbitals"]
+    }
+    assert worst[3] > 1e-3 and report["smallest_orbitals"] == min(
+        n for n in worst if worst[n] < 1e-3
+    )
+    assert report["orbitals"][0]["density_error"] > report["orbitals"][-2]["density_error"] > 0
+    strict = hpcsp.converge(device, tmp_path, orbitals=[19, 3, 6, 10, 15], tolerance=1e-12)
+    assert strict.convergence["smallest_orbitals"] is None
+
+
+def test_spacing_and_slices_extrapolate_to_a_particle_in_a_box(tmp_path):
+    flat = {GATE: 0, SHELL: 0, GAP: 0, ZEEMAN: 0, "wire.band_offset": 0, "wire.rashba": 0}
+    bare = flat | {"solver.interaction": "none", "solver.orbitals": 1, "lattice.spacing": 6.25}
+    infinite = hpcsp.converge(wire(INFINITE, bare), tmp_path / "a", spacings=[50 / 12])
+    report = infinite.convergence["spacing"]
+    assert report["extrapolated"]["band_edges"][0] == pytest.approx(7.78906, abs=0.004)
+    assert abs(infinite[0].band_edges[0] - 7.78906) > 0.04
+
+    # A band 5 meV deep holds (2/π) √(5 meV · 2m)/ħ electrons per nm in the continuum.
+    deep = {"wire.band_offset": -5 - infinite[0].band_edges[0], "conditions.temperature": 2}
+    long = wire(bare, deep, {"wire.length": 8000, "lattice.slice": 20, "solver.levels": 1})
+    finite = hpcsp.converge(long, tmp_path / "b", slices=[10])
+    exact = 2 / np.pi * np.sqrt(5 * 0.014 / KINETIC) - 1 / 8000  # the ends cost one electron
+    assert finite.convergence["slice"]["extrapolated"]["line_density"] == pytest.approx(
+        exact, rel=3e-3
+    )
+    assert abs(finite[0].line_density / exact - 1) > 0.03
+
+
+@pytest.mark.parametrize(
+    "changes, lists, words",
+    [
+        ({}, {}, "Nothing to refine"),
+        (INFINITE, {"orbitals": [2, 4]}, "infinite wire"),
+        ({f"sweep.{ZEEMAN}": [0, 1]}, {"orbitals": [2, 4]}, "one point"),
+        ({}, {"orbitals": [4, 62]}, "only 61 sites"),
+        ({}, {"slices": [7]}, "no whole number of slices"),
+    ],
+)
+def test_a_study_that_cannot_be_done_is_refused_first(tmp_path, changes, lists, words):
+    with pytest.raises(hpcsp.InputError, match=words):
+        hpcsp.converge(wire(SMALL, changes), tmp_path / "out", **lists)
+    assert not (tmp_path / "out").exists()
