@@ -23,7 +23,7 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.scf import workspace as stages
+from hpcsp.scf import stores as stages
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 

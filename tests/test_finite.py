@@ -8,7 +8,7 @@ import pytest
 from support import COARSE, GAP, GATE, INFINITE, OXIDE, SHELL, SMALL, TINY, ZEEMAN, wire
 
 import hpcsp
-from hpcsp.scf import workspace as stages
+from hpcsp.scf import stores as stages
 
 MEDIUM = {"lattice.spacing": 5}
 

@@ -20,7 +20,7 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.scf import workspace as stages
+from hpcsp.scf import stores as stages
 from hpcsp.studies.queue import Claims, walk
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")

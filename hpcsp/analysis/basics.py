@@ -6,17 +6,20 @@ import numpy as np
 
 from hpcsp.analysis.findings import Findings
 from hpcsp.parallel.shares import Comm
-from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
+from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 
 MATRIX = ("slice", "orbital", "orbital")
 
 
 def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
     bands, levels = solution.bands, solution.device.solver.levels
-    found.report(band_edges=np.sort(bands.edges)[:levels], line_density=bands.densities.sum())
-    found.store("sites", solution.device.cross_section.sites, "nm", "site", "y_z")
+    found.report(band_edges=np.sort(bands.edges)[:levels], line_density=solution.electrons.sum())
+    lattice = solution.device.cross_section
+    found.store("sites", lattice.sites, "nm", "site", "y_z")
     found.store("band_edges", bands.edges, "meV", "band")
-    found.store("band_densities", bands.densities, "nm^-1", "band")
+    found.store("density", solution.electrons / lattice.cell_area, "nm^-3", "site")
+    if not isinstance(solution, HybridSolution):
+        found.store("band_densities", bands.densities, "nm^-1", "band")
     found.store("orbitals", bands.modes, "1", "band", "site")
     found.store("potential", solution.external + solution.hartree, "meV", "site")
     found.store("hartree", solution.hartree, "meV", "site")

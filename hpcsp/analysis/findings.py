@@ -17,6 +17,13 @@ class Findings:
     summary: dict[str, Any] = field(default_factory=dict)
     arrays: dict[str, Dataset] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    converged: bool = True
+
+    def include(self, other: Findings) -> None:
+        self.summary |= other.summary
+        self.arrays |= other.arrays
+        self.warnings += other.warnings
+        self.converged &= other.converged
 
     def report(self, **numbers: Any) -> None:
         """Add entries to the summary, as plain numbers and lists."""

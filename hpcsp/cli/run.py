@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 from argparse import Namespace
 
 from hpcsp.cli.common import read_device, sizes
@@ -39,8 +40,6 @@ def execute(arguments: Namespace) -> None:
         )
     if shard:
         console.timing()
-        console.note(
-            f"Shard {shard[0]} of {shard[1]} is done. After the last: hpcsp merge {folder}"
-        )
+        console.note(f"This shard is done. After the last: hpcsp merge {shlex.quote(folder)}")
     else:
         conclude(arguments, console)

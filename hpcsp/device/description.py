@@ -5,6 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from hpcsp.device.parts import Dielectric, Gate, Name, Part, Superconductor, Wire
+from hpcsp.device.requests import Analysis, Approximations
 from hpcsp.device.settings import Conditions, Domain, LatticeSettings, SolverSettings
 from hpcsp.device.table import Table
 
@@ -20,6 +21,8 @@ class Description(Table):
     domain: Domain = Field(default_factory=Domain)
     conditions: Conditions = Field(default_factory=Conditions)
     solver: SolverSettings = Field(default_factory=SolverSettings)
+    approximations: Approximations = Field(default_factory=Approximations)
+    analysis: Analysis = Field(default_factory=Analysis)
 
     @property
     def parts(self) -> dict[str, Part]:

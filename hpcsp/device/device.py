@@ -26,8 +26,10 @@ NAMED = ("superconductors", "dielectrics", "gates")
 GEOMETRIC = {"facets", "thickness", "vertices", "x"}
 NOT_IN_BASIS: dict[str, Any] = {
     "wire": {"g_factor"},
-    "superconductors": {"__all__": {"gap"}},
+    "superconductors": {"__all__": {"gap", "coupling", "parent_gap"}},
     "conditions": {"zeeman", "field"},
+    "approximations": {"no_orbital_mixing", "translation_invariant"},
+    "analysis": True,
     "solver": {"orbitals", "orbital_tolerance", "levels", "max_iterations"},
 }
 ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}

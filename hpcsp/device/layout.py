@@ -6,6 +6,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import shapely
@@ -51,6 +52,14 @@ class Layout:
     @property
     def regions(self) -> tuple[Region, ...]:
         return self.insulators + self.conductors
+
+    def stretches(self) -> list[tuple[float, frozenset[Any]]]:
+        """The middle of each stretch of x where no part starts or ends, and what is there."""
+        cuts = np.unique([end for region in self.regions for end in region.x])
+        return [
+            (x, frozenset((r.shape.wkb, r.permittivity) for r in self.regions if r.covers(x)))
+            for x in (cuts[1:] + cuts[:-1]) / 2
+        ]
 
     def contacts(self) -> Iterator[tuple[Region, Region]]:
         """Pairs of conductors that meet in some cross-section."""

@@ -10,7 +10,16 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
 from hpcsp.device.table import AnyCase, Mistake, Table
-from hpcsp.device.units import Energy, EnergyLength, Length, Mass, Number, Size, Voltage
+from hpcsp.device.units import (
+    Energy,
+    EnergyLength,
+    EnergyVolume,
+    Length,
+    Mass,
+    Number,
+    Size,
+    Voltage,
+)
 
 SIZE_KEYS = {
     "hexagon": ("radius",),
@@ -141,8 +150,46 @@ class Gate(Part):
     voltage: Voltage
 
 
+class ShellLattice(Table):
+    """A superconductor's own band, and the hopping across the interface."""
+
+    mass: Annotated[Mass, Field(ge=-100, le=100)]
+    chemical_potential: Energy
+    hopping: Annotated[Energy, Field(gt=0)]
+
+    @model_validator(mode="after")
+    def _has_a_fermi_surface(self) -> Self:
+        if abs(self.mass) < 0.01:
+            raise Mistake("mass", "is too near zero. Give the metal's mass in m₀, such as -0.8")
+        if self.mass * self.chemical_potential <= 0:
+            raise Mistake("chemical_potential", "leaves no Fermi surface. Give it the mass's sign")
+        return self
+
+
 class Superconductor(Part):
-    """A conductor at the work-function difference V_SC, which induces pairing in the wire."""
+    """A conductor at the work-function difference V_SC, which induces pairing in the wire.
+
+    The pairing is a uniform `gap`, or comes from the `parent_gap` by a `coupling` or a `lattice`.
+    """
 
     voltage: Voltage
     gap: Annotated[Energy, Field(ge=0)] = 0.0
+    parent_gap: Annotated[Energy, Field(ge=0.01)] | None = None
+    coupling: Annotated[EnergyVolume, Field(ge=0)] | None = None
+    lattice: ShellLattice | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_pairing(self) -> Self:
+        kinds = ["gap"] * (self.gap > 0) + [
+            k for k in ("coupling", "lattice") if getattr(self, k) is not None
+        ]
+        if len(kinds) > 1:
+            raise Mistake(kinds[1], f"is given along with {kinds[0]}. Keep one of them")
+        derived = kinds not in ([], ["gap"])
+        if derived and self.parent_gap is None:
+            raise Mistake("parent_gap", f"is missing. With {kinds[0]}, give the bulk gap in meV")
+        if not derived and self.parent_gap is not None:
+            raise Mistake("parent_gap", "has no effect. Add coupling or lattice, or give gap")
+        if derived and self.facets is None:
+            raise Mistake(kinds[0], "needs an interface. Give facets in place of vertices")
+        return self

@@ -47,3 +47,5 @@ class SolverSettings(Table):
     interaction: Annotated[Literal["full", "transverse", "none"], AnyCase] = "full"
     tolerance: Annotated[Energy, Field(ge=1e-10, le=0.1)] = 1e-5
     max_iterations: Annotated[Integer, Field(ge=1)] = 200
+    greens: Annotated[Literal["finite-element", "analytic"], AnyCase] = "finite-element"
+    window: Annotated[Energy, Field(ge=1)] = 8.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +12,7 @@ from hpcsp.device.device import Device
 from hpcsp.electrostatics.assembly import assemble, warm_up
 from hpcsp.electrostatics.boundary import Boundary, boundary_values
 from hpcsp.electrostatics.mesh import Mesh, make_mesh
-from hpcsp.electrostatics.poisson import Poisson
+from hpcsp.electrostatics.poisson import Poisson, Probe
 from hpcsp.electrostatics.section import Modes, Section, find_modes, line_greens, solve
 from hpcsp.electrostatics.segments import Planes, Segments, find_segments, place_planes
 from hpcsp.parallel.shares import Comm, gather_rows
@@ -47,6 +48,18 @@ class Greens:
         """The energy in meV that `electrons` (own slice, site) give on those sites. Collective."""
         assert self.poisson
         return COULOMB * self.poisson.on_sites(self.poisson.of_charge(electrons))
+
+    def within(self, patterns: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+        """A quicker `hartree`, for charges and matrix elements in the span of a few `patterns`.
+
+        Those are this rank's own orthonormal rows, (pattern, site), or None for all sites.
+        """
+        poisson = self.poisson
+        if patterns is None or poisson is None:
+            return self.hartree
+        shapes = [patterns @ rows for rows in poisson.site_shapes]
+        probe = Probe(patterns, shapes)
+        return lambda n: COULOMB * poisson.on_sites(poisson.of_charge(n, probe), probe)
 
 
 def conductor_boundary(

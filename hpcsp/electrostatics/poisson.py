@@ -99,6 +99,14 @@ class Solution:
     junction_fields: np.ndarray
 
 
+@dataclass(frozen=True)
+class Probe:
+    """Orthonormal `patterns` (pattern, site), and each segment's modes on them, (pattern, mode)."""
+
+    patterns: np.ndarray
+    shapes: list[np.ndarray]
+
+
 class Poisson:
     """The inverse of −∇·ε∇ on the whole device. All methods are collective.
 
@@ -118,6 +126,7 @@ class Poisson:
     ) -> None:
         self.comm, self.planes, self.sites = comm, planes, sites
         self.segments = [_Segment(comm, *pair, planes, s) for s, pair in enumerate(chain)]
+        self.site_shapes = [modes.shapes[:sites] for _, modes in chain]
         self.nodes = len(chain[0][0].mass)
         self.free = [
             np.intersect1d(left.free, right.free)
@@ -199,18 +208,28 @@ class Poisson:
                 field += response * segment.from_nodes(junction_fields[junction])[:, None]
         return Solution(loads, fields, junction_loads, junction_fields)
 
-    def on_sites(self, solution: Solution) -> np.ndarray:
-        """A solution's mean over each of this rank's slices; (own slice, site)."""
-        values = self.on_junctions @ solution.junction_fields[:, : self.sites]
-        for segment, field in zip(self.segments, solution.fields, strict=True):
-            values[segment.own_slices] += segment.to_slices(
-                field, segment.modes.shapes[: self.sites]
-            )
+    def on_sites(self, solution: Solution, probe: Probe | None = None) -> np.ndarray:
+        """A solution's mean over each of this rank's slices; (own slice, site).
+
+        With a `probe`, only its part along the probe's patterns is right.
+        """
+        shapes = probe.shapes if probe else self.site_shapes
+        values = np.zeros((len(self.on_junctions), len(shapes[0])))
+        for segment, field, rows in zip(self.segments, solution.fields, shapes, strict=True):
+            values[segment.own_slices] += segment.to_slices(field, rows)
+        values = values @ probe.patterns if probe else values
+        if self.free:
+            values += self.on_junctions @ solution.junction_fields[:, : self.sites]
         return values
 
-    def of_charge(self, charge: np.ndarray) -> Solution:
+    def of_charge(self, charge: np.ndarray, probe: Probe | None = None) -> Solution:
         """The solution for `charge` (own slice, site), with all conductors grounded; in nm⁻¹."""
-        loads = [s.from_slices(charge, s.modes.shapes[: self.sites]) for s in self.segments]
+        amounts, shapes = (
+            (charge @ probe.patterns.T, probe.shapes) if probe else (charge, self.site_shapes)
+        )
+        loads = [
+            s.from_slices(amounts, rows) for s, rows in zip(self.segments, shapes, strict=True)
+        ]
         junction_loads = np.zeros((len(self.free), self.nodes))
         junction_loads[:, : self.sites] = self.on_junctions.T @ charge
         return self._solve(loads, junction_loads)

@@ -32,12 +32,12 @@ class Monitor:
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
-        """Count the block's time under `name`."""
-        start = time.perf_counter()
+        """Count the block's time under `name`, less that of the stages inside it."""
+        start = time.perf_counter() - sum(self.seconds.values())
         try:
             yield
         finally:
-            self.seconds[name] += time.perf_counter() - start
+            self.seconds[name] += time.perf_counter() - sum(self.seconds.values()) - start
 
     def note(self, text: str) -> None:
         """Something that the user may like to know. Called with the same text on all ranks."""

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
+
+Response = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def _double_exponential(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -20,22 +23,47 @@ _THERMAL_NODES = np.arange(0.025, 10, 0.05) ** 2
 
 @dataclass(frozen=True)
 class Band:
-    """ħ²/2m in meV nm², α in meV nm, and Γ, Δ and kT in meV. Band edges E are the arguments."""
+    """ħ²/2m in meV nm², α in meV nm, and Γ, Δ and kT in meV. Band edges E are the arguments.
+
+    If each band has its own gap, `gaps` gives them from the modes, and `gap` is a bound on them.
+    """
 
     stiffness: float
     rashba: float = 0.0
     zeeman: float = 0.0
     gap: float = 0.0
     thermal: float = 0.0
+    gaps: Callable[[np.ndarray], np.ndarray] | None = None
+
+    def each(self, modes: np.ndarray) -> list[Band]:
+        """The bands of `modes` (band, site), with their own gaps."""
+        gaps = self.gaps(modes) if self.gaps else [self.gap] * len(modes)
+        return [replace(self, gap=float(gap), gaps=None) for gap in gaps]
+
+    def of_modes(self, modes: np.ndarray) -> Response:
+        """`response` for the bands of `modes`."""
+        if self.gaps is None:
+            return self.response
+        bands = self.each(modes)
+
+        def response(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            both = np.hstack([band.response(edges[n : n + 1]) for n, band in enumerate(bands)])
+            return both[0], both[1]
+
+        return response
 
     @property
     def spin_orbit_energy(self) -> float:
         return self.rashba**2 / (4 * self.stiffness)
 
     @property
+    def _fade(self) -> float:
+        return min(100 * self.gap, 100.0)
+
+    @property
     def cutoff(self) -> float:
         """The band edge in meV from which on a band is empty."""
-        return abs(self.zeeman) + self.spin_orbit_energy + 30 * self.thermal + 200 * self.gap
+        return abs(self.zeeman) + self.spin_orbit_energy + 30 * self.thermal + 2 * self._fade
 
     def density(self, edges: np.ndarray) -> np.ndarray:
         """Electrons per nm in bands with these edges, from the particle components of all states.
@@ -49,7 +77,7 @@ class Band:
         filled = edges < self.cutoff
         density[filled] = self._integrated(edges[filled])
         if self.gap:
-            fade = np.clip((self.cutoff - edges) / (100 * self.gap), 0, 1)
+            fade = np.clip((self.cutoff - edges) / self._fade, 0, 1)
             density *= fade**2 * (3 - 2 * fade)
         return density
 

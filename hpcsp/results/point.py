@@ -79,9 +79,9 @@ class Point:
 
     def density(self) -> np.ndarray:
         """Electrons per nm³: (slice, site), or (site,) for an infinite wire."""
-        shapes = self.orbital_shapes()
         if not self.finite:
-            return self["band_densities"] @ shapes**2 / self._cell
+            return self["density"]
+        shapes = self.orbital_shapes()
         return (self["density_matrix"] @ shapes * shapes).sum(axis=1) / self._cell
 
     def potential(self) -> np.ndarray:

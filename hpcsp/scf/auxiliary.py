@@ -64,7 +64,9 @@ def _slice_error(band: Band, bands: Bands, slice_length: float) -> float:
     bare = bands.edges - bands.reciprocal @ (bands.densities - surplus)
     if abs(bare + bands.reciprocal @ bands.densities - bands.edges).max() < 1e-3:
         return 0.0
-    edges = bare + bands.reciprocal @ fill_bands(band, bare, bands.reciprocal, bands.densities)
+    edges = bare + bands.reciprocal @ fill_bands(
+        band.response, bare, bands.reciprocal, bands.densities
+    )
     return float(abs(edges - bands.edges).max())
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcsp.quantum.bands import Band
+from hpcsp.quantum.bands import Band, Response
 from hpcsp.quantum.transverse import ModeSolver
 from hpcsp.scf.filling import fill
 from hpcsp.scf.loop import Step, self_consistent
@@ -43,12 +43,12 @@ class Bands:
 
 
 def fill_bands(
-    band: Band, bare: np.ndarray, reciprocal: np.ndarray, start: np.ndarray | None = None
+    response: Response, bare: np.ndarray, reciprocal: np.ndarray, start: np.ndarray | None = None
 ) -> np.ndarray:
     """Electrons per nm in bands of frozen shape whose edges are ``bare + reciprocal @ density``."""
 
     def filling(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        density, slope = band.response(edges)
+        density, slope = response(edges)
         return density, np.diag(slope)
 
     start = np.zeros(len(bare)) if start is None else start
@@ -82,9 +82,10 @@ class InfiniteWire:
             potentials = np.zeros(weights.shape) if nu is None else weights @ nu
             reciprocal = weights @ potentials.T
             bare = edges - weights @ hartree
-            densities = band.density(edges)
+            response = band.of_modes(modes)
+            densities = response(edges)[0]
             if nu is not None:
-                densities = fill_bands(band, bare, reciprocal, densities)
+                densities = fill_bands(response, bare, reciprocal, densities)
             edges = bare + reciprocal @ densities
             filled = np.flatnonzero(edges < band.cutoff)
             self._needed = filled[-1] + 2 if len(filled) else 1

@@ -10,6 +10,7 @@ from hpcsp.device.device import Device
 from hpcsp.electrostatics.greens import Greens
 from hpcsp.quantum.bands import Band
 from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.hybrid import Reduced
 from hpcsp.quantum.levels import Levels
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.infinite import Bands
@@ -38,6 +39,24 @@ class InfiniteSolution(Solution):
     @property
     def band_edges(self) -> np.ndarray:
         return self.bands.edges
+
+    @property
+    def electrons(self) -> np.ndarray:
+        """Electrons per nm; (site,)."""
+        return self.bands.densities @ self.bands.modes**2
+
+
+@dataclass(frozen=True)
+class HybridSolution(InfiniteSolution):
+    """`bands` are those of the bare wire, which reach no lower than `depth` meV below zero."""
+
+    on_sites: np.ndarray
+    reduced: Reduced
+    depth: float
+
+    @property
+    def electrons(self) -> np.ndarray:
+        return self.on_sites
 
 
 @dataclass(frozen=True)

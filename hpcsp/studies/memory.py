@@ -9,8 +9,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from hpcsp.device.device import Device
 from hpcsp.errors import InputError
 from hpcsp.parallel.shares import Comm
@@ -37,12 +35,7 @@ def estimate_memory(device: Device, ranks: int) -> Estimate:
     sites, layout = len(device.cross_section.sites), device.layout
     if device.wire.length is None:
         return Estimate(8 * sites**2 * (1 + 3.5 / ranks), 0)
-    cuts = np.unique([end for region in layout.regions for end in region.x])
-    middles = (cuts[1:] + cuts[:-1]) / 2
-    shapes = [
-        frozenset((r.shape.wkb, r.permittivity) for r in layout.regions if r.covers(x))
-        for x in middles
-    ]
+    shapes = [contents for _, contents in layout.stretches()]
     junctions = sum(a != b for a, b in zip(shapes, shapes[1:], strict=False))
     sections = len(set(shapes))
     nodes = sites * (1.3 + 0.15 * len({region.shape.wkb for region in layout.conductors}))
@@ -50,6 +43,9 @@ def estimate_memory(device: Device, ranks: int) -> Estimate:
     dense = (
         nodes**2 * (sections + junctions / ranks + (4 if junctions else 3)) + sections * sites**2
     )
+    if device.approximations.translation_invariant:
+        reach = min(len(device.slice_x), 4 * layout.outline.diameter / device.lattice.slice)
+        dense += sites**2 * reach / ranks
 
     slices, orbitals = len(device.slice_x), device.solver.orbitals or ORBITALS_GUESSED
     own = -(-slices // ranks)

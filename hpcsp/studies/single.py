@@ -8,9 +8,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcsp.analysis import basics
 from hpcsp.analysis.accuracy import accuracy_warnings
+from hpcsp.analysis.basics import basis_arrays
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.requested import analyse
 from hpcsp.device.device import Device
 from hpcsp.electrostatics.cache import greens_path
 from hpcsp.errors import InputError
@@ -42,15 +43,12 @@ def solve_point(
     """Solve a device that has no sweep, and do the analyses that it asks for. Collective."""
     found, comm = Findings(), workspace.comm
     solution = _solve(workspace, device, checkpoints, found)
-    if isinstance(solution, FiniteSolution):
-        basics.finite_basics(solution, found)
-        shared = basics.basis_arrays(comm, solution).arrays
-    else:
-        basics.infinite_basics(solution, found)
-        shared = {}
+    with workspace.monitor.stage("analysis"):
+        analyse(workspace, solution, found)
+    shared = basis_arrays(comm, solution).arrays if isinstance(solution, FiniteSolution) else {}
     summary = {
         "parameters": dict(parameters),
-        "converged": bool(solution.converged),
+        "converged": bool(solution.converged and found.converged),
         "iterations": solution.iterations,
         "residual": solution.residual,
         **found.summary,
@@ -103,12 +101,15 @@ def store_greens(
     comm: Comm, device: Device, cache: str | PathLike[str] | None, monitor: Monitor
 ) -> list[Path]:
     """Compute the Green's functions of each geometry in a device's sweep. Collective."""
-    geometries = {(point := device.at(p)).geometry_key: point for p in device.points()}
+    geometries = {
+        (p.geometry_key, p.approximations.translation_invariant): p
+        for p in map(device.at, device.points())
+    }
     for point in geometries.values():
         require_memory(comm, point.replace({"solver.orbitals": 1}), comm.size)
     with Workspace(comm, cache, monitor) as workspace, one_thread():
         for point in geometries.values():
-            workspace.greens(point)
+            workspace.interaction(point)
     return [greens_path(point, cache) for point in geometries.values()]
 
 

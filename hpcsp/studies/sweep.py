@@ -140,7 +140,7 @@ def _solve_all(
 ) -> None:
     if study.one_geometry and groups > 1:
         with Workspace(comm, cache, monitor) as workspace:
-            workspace.greens(study.largest)  # once, by all ranks, in place of once a group
+            workspace.interaction(study.largest)  # once, by all ranks, in place of once a group
 
     def claims_folder() -> Path:
         with hdf5.writing(output.partial):

@@ -88,11 +88,10 @@ def _legend(figure: Figure, device: Device) -> None:
 def cross_sections(device: Device) -> Figure:
     """One panel for each of the first few different cross-sections of the wire."""
     layout = device.layout
-    cuts = np.unique([end for region in layout.regions for end in region.x])
-    places: dict[frozenset[bytes], float] = {}
-    for x in (cuts[1:] + cuts[:-1]) / 2:
+    places: dict[frozenset[Any], float] = {}
+    for x, contents in layout.stretches():
         if layout.insulators[-1].covers(x):
-            places.setdefault(frozenset(r.shape.wkb for r in layout.regions if r.covers(x)), x)
+            places.setdefault(contents, x)
     shown = list(places.values())[:MOST_SECTIONS]
     figure, axes = panels(1, len(shown), height=2.8 if len(shown) < 3 else 2.1)
     for panel, x in zip(axes, shown, strict=True):

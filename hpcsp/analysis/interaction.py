@@ -1,0 +1,51 @@
+"""Pieces of the interaction, evaluated on request. All calls are collective."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.parallel.shares import gather_rows
+from hpcsp.scf.finite import Hartree
+from hpcsp.scf.solution import FiniteSolution, Solution
+
+
+def greens_maps(solution: Solution, nu: np.ndarray | None, found: Findings) -> None:
+    """The Green's functions of the sites nearest some points; in the middle slice, unless `nu`."""
+    sites = solution.device.cross_section.sites
+    nearest = [
+        np.linalg.norm(sites - at, axis=1).argmin() for at in solution.device.analysis.greens_at
+    ]
+    found.store("greens_sources", sites[nearest], "nm", "source", "y_z")
+    if nu is not None:
+        found.store("greens", nu[nearest], "meV nm", "source", "site")
+        return
+    assert isinstance(solution, FiniteSolution)
+    maps = []
+    for site in nearest:
+        charge = np.zeros((len(solution.density), len(sites)))
+        charge[len(charge) // 2, site] = 1
+        maps.append(
+            gather_rows(solution.basis.comm, solution.greens.hartree(charge[solution.basis.own]))
+        )
+    found.store("greens", maps, "meV", "source", "slice", "site")
+
+
+def interaction_tensor(solution: FiniteSolution, hartree: Hartree, found: Findings) -> None:
+    """The paper's ν̃ between each slice (α, β) and the middle one (γ, δ), and how it decays."""
+    count = min(solution.device.analysis.interaction_tensor, solution.basis.count)
+    middle = len(solution.density) // 2
+    tensor = np.empty((len(solution.density), *[count] * 4))
+    for gamma, delta in itertools.combinations_with_replacement(range(count), 2):
+        density = np.zeros(solution.density.shape)
+        density[middle, gamma, delta] += 0.5
+        density[middle, delta, gamma] += 0.5
+        tensor[..., gamma, delta] = tensor[..., delta, gamma] = hartree(density)[:, :count, :count]
+    found.store("interaction_tensor", tensor, "meV", "slice", *["orbital"] * 4)
+    # For an exponential, the mean distance is the decay length.
+    direct, distance = np.einsum("maaaa->am", tensor), abs(np.arange(len(tensor)) - middle)
+    found.report(
+        interaction_ranges=solution.device.lattice.slice * direct @ distance / direct.sum(axis=1)
+    )

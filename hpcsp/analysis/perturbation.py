@@ -1,0 +1,45 @@
+"""The two perturbation schemes for infinite wires (the paper's appendix `App3`). On one rank."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.scf.infinite import InfiniteWire, fill_bands
+from hpcsp.scf.solution import InfiniteSolution
+
+
+def frozen_orbitals(
+    wire: InfiniteWire, solution: InfiniteSolution, nu: np.ndarray, found: Findings
+) -> None:
+    """`HintPert`: the modes of the empty wire, filled self-consistently."""
+    levels = solution.device.solver.levels
+    frozen = wire.respond(solution.band, solution.external, nu, 0 * solution.external, 2 * levels)
+    edges = np.sort(frozen.edges)[:levels]
+    found.report(frozen_band_edges=edges, frozen_errors=solution.band_edges[: len(edges)] - edges)
+
+
+def reciprocal_capacitance(
+    wire: InfiniteWire, solution: InfiniteSolution, nu: np.ndarray, found: Findings
+) -> None:
+    """δμ from Γ = 0: in full, from `pertEq`, and by the low-field formula `delmu1`."""
+    band, levels = solution.band, solution.device.solver.levels
+    least = max(levels, len(solution.band_edges))
+    *_, last = wire.solve(replace(band, zeeman=0), solution.external, nu, solution.hartree, least)
+    zero = last.state
+    bare = zero.edges - zero.reciprocal @ zero.densities
+    filling = band.of_modes(zero.modes)
+    edges = bare + zero.reciprocal @ fill_bands(filling, bare, zero.reciprocal, zero.densities)
+    found.converged &= last.converged
+    found.store("reciprocal_capacitance", zero.reciprocal, "meV nm", "band", "band")
+    found.report(
+        mu_shifts=zero.edges[:levels] - solution.band_edges[:levels],
+        mu_shifts_perturbative=(zero.edges - edges)[:levels],
+        mu_shift_low_field=None,
+    )
+    mu = -zero.edges[0]
+    if np.count_nonzero(zero.edges < 0) == 1 and mu > abs(band.zeeman):
+        eta = zero.reciprocal[0, 0] / (np.pi * np.sqrt(band.stiffness))
+        found.report(mu_shift_low_field=eta * band.zeeman**2 / (4 * mu**1.5 * (1 + eta / mu**0.5)))

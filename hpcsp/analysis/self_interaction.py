@@ -1,0 +1,96 @@
+"""The self-interaction correction for localised states (the paper's `Eq35`).
+
+Each localised state has its own Hamiltonian, without the free-space potential of its own charge.
+All other states share one, without that of an electron spread over the whole wire.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.electrostatics.free_space import FreeSpace
+from hpcsp.parallel.shares import gather_rows
+from hpcsp.quantum.effective import spin_sum
+from hpcsp.quantum.levels import Levels
+from hpcsp.quantum.poles import polarisation
+from hpcsp.scf.finite import FiniteWire
+from hpcsp.scf.loop import self_consistent
+from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.screening import screened
+from hpcsp.scf.solution import FiniteSolution
+
+SPARE = 3  # levels among which a localised state is looked for, beyond their number
+
+
+def _occupied(level: Levels, thermal: float) -> np.ndarray:
+    """The density matrix f(E) uuᵀ + f(−E) vvᵀ of one level and its partner."""
+    squares = level.a @ level.a.swapaxes(1, 2) + level.b @ level.b.swapaxes(1, 2)
+    return spin_sum(squares) / 4 + level.density(np.diag(polarisation(level.energies, thermal)))
+
+
+@dataclass(frozen=True)
+class _State:
+    """`hartree` stacks the shared potential and each localised state's own."""
+
+    hartree: np.ndarray
+    energies: np.ndarray
+    density: np.ndarray
+    wire: FiniteWire
+
+    def screen(self, residual: np.ndarray) -> np.ndarray:
+        wire = self.wire
+        assert wire.kernel is not None
+        model = wire.kernel, wire.hamiltonian(self.hartree[0]), self.density, wire.thermal
+        return residual + screened(residual[0], *model) - residual[0]
+
+
+def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: Findings) -> None:
+    """Take the lowest levels as localised, and iterate from the Hartree solution. Collective."""
+    device, basis, comm = solution.device, solution.basis, solution.basis.comm
+    count, free, hartree = device.analysis.self_interaction, FreeSpace(device), wire.hartree
+    assert hartree
+
+    def bare_potential(electrons: np.ndarray) -> np.ndarray:
+        return basis.project(free.hartree(gather_rows(comm, electrons))[basis.own])
+
+    cell = device.cross_section.cell_area
+    spread = np.full(
+        solution.hartree.shape, cell / device.layout.outline.polygon.area / len(solution.density)
+    )
+    uniform = bare_potential(spread)
+
+    def respond(potentials: np.ndarray) -> _State:
+        density = wire.density(potentials[0])[0]
+        shared, energies, own = wire.lowest(potentials[0], count), [], []
+        for index, potential in enumerate(potentials[1:]):
+            level, candidates = shared[index : index + 1], wire.lowest(potential, count + SPARE)
+            likeness = sum(
+                np.tensordot(mine, theirs, axes=([0, 1], [0, 1]))[0] ** 2
+                for mine, theirs in ((level.a, candidates.a), (level.b, candidates.b))
+            )
+            best = comm.bcast(int(np.argmax(likeness)))
+            own.append(_occupied(candidates[best : best + 1], wire.thermal))
+            density = density + own[-1] - _occupied(level, wire.thermal)
+            energies.append(candidates.energies[best])
+        removed = [uniform, *(bare_potential(basis.electrons(charge)) for charge in own)]
+        return _State(
+            comm.bcast(hartree(density) - np.array(removed)), np.array(energies), density, wire
+        )
+
+    settings, start = device.solver, np.array([solution.potential] * (count + 1))
+    *_, last = self_consistent(
+        respond, start, Anderson(comm), settings.tolerance, settings.max_iterations
+    )
+    found.report(
+        corrected_energies=last.state.energies,
+        corrected_electrons=np.einsum("maa->", last.state.density),
+    )
+    found.converged &= last.converged
+    if not last.converged:
+        found.warnings.append(
+            "The self-interaction correction did not converge: its residual is "
+            f"{last.residual:.2g} meV. Raise solver.max_iterations or the temperature."
+        )

@@ -1,0 +1,100 @@
+"""The self-consistent loop of a wire whose superconductor is in the Hamiltonian."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcsp.parallel.monitor import Monitor
+from hpcsp.parallel.shares import Comm, total
+from hpcsp.parallel.together import on_root, together
+from hpcsp.quantum.hybrid import Grid, Hybrid, Reduced, make_grid
+from hpcsp.quantum.transverse import ModeSolver
+from hpcsp.scf.infinite import Bands
+from hpcsp.scf.loop import self_consistent
+from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.solution import HybridSolution, InfiniteSolution
+
+MODES_ABOVE = 30  # of the wire, beyond the occupied ones
+BASIS_COST = 10  # in points of k
+
+
+def own_points(comm: Comm, grid: Grid, chosen: np.ndarray) -> np.ndarray:
+    """This rank's run of the `chosen` points, so that each rank has about the same work."""
+    work = np.cumsum(1 + BASIS_COST * (np.diff(grid.centres[chosen], prepend=-1) != 0))
+    return chosen[(work - 1) * comm.size // work[-1] == comm.rank]
+
+
+@dataclass(frozen=True)
+class Filled:
+    """`electrons` per nm on the sites, and the bare wire's `bands` in the same potential."""
+
+    reduced: Reduced
+    bands: Bands
+    electrons: np.ndarray
+    hartree: np.ndarray
+    potentials: np.ndarray
+    states: np.ndarray
+
+    def screen(self, residual: np.ndarray) -> np.ndarray:
+        """As if the bare wire's bands did the screening."""
+        system = np.eye(len(self.states)) + self.bands.reciprocal * self.states
+        shifts = np.linalg.solve(system, self.bands.modes**2 @ residual)
+        return residual - (self.states * shifts) @ self.potentials
+
+
+def solve_strong(
+    comm: Comm, weak: InfiniteSolution, hybrid: Hybrid, nu: np.ndarray | None, monitor: Monitor
+) -> HybridSolution:
+    """Iterate from the `weak`-coupling solution, with `nu` or else in its potential. Collective."""
+    device, external = weak.device, weak.external
+    settings, modes = device.solver, ModeSolver(hybrid.kinetic)
+    count = min(
+        max(np.count_nonzero(weak.band_edges < 0) + MODES_ABOVE, settings.levels), len(external)
+    )
+
+    def lowest(hartree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return on_root(
+            comm, lambda: modes.solve(external + hartree, count, 0.1 * settings.tolerance)
+        )
+
+    # The shell pushes the wire's bands about, so the fine part of the grid reaches past them.
+    push = np.linalg.norm(hybrid.coupling.T @ lowest(weak.hartree)[1][0])
+    depth = max(-weak.band_edges.min(), 0) + push + abs(device.zeeman) + hybrid.window
+    depth = comm.bcast(4 * np.ceil((1.1 * depth + 20 * device.thermal_energy) / 4))
+    grid = make_grid(hybrid, depth, np.pi / device.lattice.spacing)
+    own = own_points(comm, grid, np.arange(len(grid.k)))
+    smooth = replace(hybrid.band, gap=0, zeeman=0, thermal=max(device.thermal_energy, 1.0))
+
+    def respond(hartree: np.ndarray) -> Filled:
+        edges, shapes = lowest(hartree)
+        with together(comm):
+            reduced = Reduced(hybrid, external + hartree, shapes)
+            electrons = reduced.electrons(grid, own)
+        electrons = total(comm, electrons)
+        potentials = 0 * shapes if nu is None else shapes**2 @ nu
+        new = comm.bcast(hartree if nu is None else nu @ electrons)
+        bands = Bands(edges, shapes, np.zeros(count), new, shapes**2 @ potentials.T)
+        return Filled(reduced, bands, electrons, new, potentials, smooth.response(edges)[1])
+
+    for step in self_consistent(
+        respond, weak.hartree, Anderson(comm), settings.tolerance, settings.max_iterations
+    ):
+        monitor.iteration(
+            step.number, step.residual, f"{step.state.electrons.sum():.6g} electrons/nm"
+        )
+    state = step.state
+    status = step.converged and weak.converged, step.number, step.residual
+    return HybridSolution(
+        device,
+        weak.greens,
+        *status,
+        external,
+        state.hartree,
+        hybrid.band,
+        state.bands,
+        state.electrons,
+        state.reduced,
+        depth,
+    )
