@@ -1,0 +1,163 @@
+"""Weak coupling through the interface, and the superconductor's own lattice."""
+
+import dense
+import numpy as np
+import pytest
+from support import (
+    GAP,
+    GATE,
+    INFINITE,
+    KINETIC,
+    SHELL,
+    TINY,
+    WIRE,
+    ZEEMAN,
+    assert_same_numbers,
+    command,
+    points,
+    settings,
+    wire,
+)
+
+import hpcsp
+from hpcsp.device.shell import surface_weights
+from hpcsp.quantum.hybrid import Reduced, make_grid
+from hpcsp.scf import model
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
+SC = "superconductors.shell."
+WEAK = {GAP: 0, SC + "coupling": "0.25 eV nm^3", SC + "parent_gap": 0.3}
+FLAT = {GATE: 0, SHELL: 0, "solver.interaction": "none"}
+
+
+@pytest.mark.parametrize("spacing, error", [(2.5, 0.03), (1.1, 0.007)])
+def test_the_couplings_of_a_rectangle_at_any_spacing(spacing, error):
+    box = {"wire.shape": "rectangle", "wire.radius": None, "wire.width": 90, "wire.height": 56}
+    changes = {SC + "facets": ["top"], "lattice.spacing": spacing}
+    point = hpcsp.solve(wire(INFINITE, WEAK, FLAT, box, changes))
+    # The modes are (1, 1), (2, 1) and (1, 2), and ∮(∂ψ)² = 2π²m²/height³.
+    unit = 250 * 2 * np.pi**2 / 56**3
+    exact = unit * np.array([[1, 0, 2], [0, 1, 0], [2, 0, 4]])
+    np.testing.assert_allclose(abs(point["coupling_matrix"][:3, :3]), exact, rtol=error, atol=1e-6)
+    gamma = point.couplings
+    np.testing.assert_allclose(point.induced_gaps, gamma * 0.3 / (gamma + 0.3))
+
+
+def test_the_coupling_of_a_hexagon_obeys_rellichs_identity():
+    """∮(∂ψ)² over the whole wall is 2λ over the distance to it; half of the wall is covered."""
+    point = hpcsp.solve(wire(INFINITE, WEAK, FLAT))
+    assert point.couplings[0] == pytest.approx(250 * 7.155339134 / 50**2 / (25 * 3**0.5), rel=0.01)
+
+
+def test_interface_pairing_with_all_orbitals_is_pairing_on_the_surface_sites(workspace):
+    device = wire(TINY, WEAK, {SC + "parent_gap": 1e8})
+    greens = workspace.greens(device)
+    # In a hexagon on the lattice's rows, each link through the wall weighs 4/(3√3 a³).
+    y, z = device.cross_section.sites.T
+    steps = 10 * np.exp(1j * np.pi / 3 * np.arange(6))
+    ends = (y + 1j * z)[:, None] + steps
+    outside = ~np.isclose(ends[..., None], y + 1j * z).any(axis=2)
+    weights = surface_weights(device.cross_section, ("upper-left", "top", "upper-right"))
+    upper = z > 1
+    np.testing.assert_allclose(weights[upper], outside.sum(axis=1)[upper] * 4 / (3 * 3**0.5 * 1e3))
+    pairing = 250 * weights * (np.arange(8) < 4)[:, None]
+    external = 100 - np.array([150, 60, 150]) @ greens.laplace
+    energies = dense.self_consistent(device, external, dense.interaction(greens), pairing)[0]
+    np.testing.assert_allclose(hpcsp.solve(device).energies, energies[:8], atol=1e-6)
+
+
+def test_an_infinite_wires_bands_are_filled_with_their_own_gaps():
+    threshold = {"lattice.spacing": 5, GATE: -145, ZEEMAN: 0}
+    coupled = hpcsp.solve(wire(INFINITE, WEAK, threshold))
+    uniform, unpaired = (
+        hpcsp.solve(wire(INFINITE, threshold, {GAP: g})) for g in (coupled.induced_gaps[0], 0)
+    )
+    assert abs(coupled.band_edges[0] - uniform.band_edges[0]) < 0.05 * abs(
+        coupled.band_edges[0] - unpaired.band_edges[0]
+    )
+
+
+STRONG = INFINITE | {
+    GAP: 0,
+    SHELL: 200,
+    GATE: 0,
+    "wire.radius": 30,
+    "wire.rashba": 50,
+    "lattice.spacing": 5,
+    SC + "parent_gap": 1.0,
+    SC + "lattice": {"mass": -0.2, "chemical_potential": -23, "hopping": 15},
+}
+
+
+def unprojected(device, hybrid, potential, k):
+    """The energies, and the particle and hole parts (part, site, spin, state), on all sites."""
+    sites = len(potential)
+    shell = hybrid.shell.toarray() - KINETIC / 0.2 * k**2 * np.eye(hybrid.shell.shape[0])
+    core = dense.transverse(device) + np.diag(potential + KINETIC / 0.014 * k**2)
+    h = np.block([[core, hybrid.coupling.toarray()], [hybrid.coupling.T.toarray(), shell]])
+    inside = np.diag(np.arange(len(h)) < sites).astype(float)
+    normal = np.kron(h, np.eye(2)) + 50 * k * np.kron(inside, dense.SY)
+    zeeman, pairing = (
+        device.zeeman * np.kron(inside, dense.SX),
+        np.kron(np.eye(len(h)) - inside, np.eye(2)),
+    )
+    energies, states = np.linalg.eigh(
+        np.block([[normal + zeeman, pairing], [pairing, zeeman - normal]])
+    )
+    return energies, states.reshape(2, len(h), 2, -1)[:, :sites]
+
+
+def test_the_shells_lattice_has_the_papers_hoppings():
+    paper = {"lattice.spacing": 2, "wire.radius": 50, SC + "lattice.mass": -0.8}
+    hybrid = model.hybrid_wire(wire(STRONG, paper))
+    assert hybrid.kinetic.min() == pytest.approx(-453.6, abs=0.1)
+    assert hybrid.shell.max() == pytest.approx(7.93, abs=0.01)
+    assert hybrid.coupling.shape == (1801, sum(3 * ring + 1 for ring in range(25, 31)))
+
+
+@pytest.mark.parametrize("zeeman", [0, 0.7])
+def test_the_projection_matches_the_unprojected_problem(workspace, zeeman):
+    device = wire(STRONG, {ZEEMAN: zeeman})
+    solution = workspace.infinite(device)
+    assert solution.converged
+    potential, hybrid = solution.external + solution.hartree, solution.reduced.hybrid
+    reduced = Reduced(hybrid, potential, solution.bands.modes)
+    grid = make_grid(hybrid, solution.depth, np.pi / 5)
+    for index in range(0, len(grid.k), len(grid.k) // 12):
+        k, window = grid.k[index], reduced.window(grid.centres[index])
+        exact = unprojected(device, hybrid, potential, k)[0]
+        projected = np.sort([e for spectrum in window.spectra(k) for e in spectrum.energies])
+        np.testing.assert_allclose(projected[abs(projected) < 3], exact[abs(exact) < 3], atol=2e-3)
+
+
+def test_the_self_consistent_density_and_gap_are_those_of_the_unprojected_problem(workspace):
+    device = wire(
+        STRONG,
+        {
+            ZEEMAN: 0,
+            "lattice.spacing": 7.5,
+            SC + "lattice.chemical_potential": -10,
+            SC + "lattice.hopping": 7,
+        },
+    )
+    point = hpcsp.solve(device)
+    hybrid = model.hybrid_wire(device)
+    electrons, gap, step = 0, (np.inf, 0), np.pi / 7.5 / 900
+    for k in (np.arange(900) + 0.5) * step:
+        energies, parts = unprojected(device, hybrid, point.potential(), k)
+        electrons += (abs(parts[0][..., energies < 0]) ** 2).sum(axis=(1, 2)) * step / np.pi
+        lowest = len(energies) // 2
+        gap = min(gap, (energies[lowest], 1 - (abs(parts[..., lowest]) ** 2).sum()))
+    hartree = workspace.greens(device).lines[0] @ electrons
+    np.testing.assert_allclose(point["hartree"], hartree, atol=0.01)
+    assert gap[0] - 0.01 < point.induced_gap <= gap[0] + 1e-3 < 0.9
+    band = np.nanargmin(point.induced_gaps.astype(float))
+    assert point.superconductor_weights[band] == pytest.approx(gap[1], abs=0.03)
+
+
+def test_ranks_share_the_k_points(tmp_path):
+    options = settings(STRONG, {ZEEMAN: 0, "lattice.spacing": 7.5})
+    command("run", WIRE, "-o", tmp_path, *options, ranks=3)
+    serial = hpcsp.solve(wire(STRONG, {ZEEMAN: 0, "lattice.spacing": 7.5}))
+    assert_same_numbers(points(tmp_path), [serial.summary])
+    assert points(tmp_path)[0]["induced_gap"] == pytest.approx(serial.induced_gap, abs=1e-5)
