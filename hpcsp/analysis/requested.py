@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-from hpcsp.analysis import basics, induced, interaction, perturbation
+from hpcsp.analysis import basics, induced, interaction, perturbation, topology
+from hpcsp.analysis.conductance import conductance
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
-from hpcsp.parallel.together import on_root
+from hpcsp.electrostatics.fixed_charge import impurities
+from hpcsp.parallel.together import on_root, together
 from hpcsp.scf import model
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 from hpcsp.scf.workspace import Workspace
@@ -26,6 +29,8 @@ def _of_infinite(workspace: Workspace, solution: InfiniteSolution, found: Findin
         induced.strong_coupling(workspace.comm, solution, found)
     elif model.interfaces(device):
         induced.weak_coupling(solution, found)
+    if asked.topology:
+        topology.infinite_topology(solution, found)
     if asked.greens_at:
         interaction.greens_maps(solution, nu, found)
 
@@ -48,6 +53,13 @@ def _of_finite(workspace: Workspace, solution: FiniteSolution, found: Findings) 
         induced.interface_pairing(solution, found)
     if asked.greens_at:
         interaction.greens_maps(solution, None, found)
+    if asked.topology:
+        with together(workspace.comm):
+            topology.finite_topology(solution, found)
+    if device.conductance:
+        conductance(workspace.comm, solution, found)
+    if device.impurities:
+        found.store("impurities", impurities(device), "nm, nm, nm, e", "impurity", "x_y_z_charge")
     if asked.interaction_tensor:
         update = model.hartree_update(workspace.interaction(device), solution.basis, mixing=True)
         interaction.interaction_tensor(solution, update, found)
@@ -56,10 +68,12 @@ def _of_finite(workspace: Workspace, solution: FiniteSolution, found: Findings) 
 
 
 def analyse(
-    workspace: Workspace, solution: FiniteSolution | InfiniteSolution, found: Findings
+    workspace: Workspace, solution: FiniteSolution | InfiniteSolution, solve: Solve, found: Findings
 ) -> None:
     """Add all that is to be reported of a solution to `found`. Collective."""
     if isinstance(solution, FiniteSolution):
         _of_finite(workspace, solution, found)
     else:
         _of_infinite(workspace, solution, found)
+    if solution.device.analysis.lever_arms:
+        lever_arms(workspace.comm, solution, solve, found)

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcsp.analysis.basics import MATRIX
 from hpcsp.analysis.findings import Findings
 from hpcsp.electrostatics.free_space import FreeSpace
 from hpcsp.parallel.shares import gather_rows
@@ -88,6 +89,7 @@ def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: 
         corrected_energies=last.state.energies,
         corrected_electrons=np.einsum("maa->", last.state.density),
     )
+    found.store("corrected_potentials", last.potential, "meV", "hamiltonian", *MATRIX)
     found.converged &= last.converged
     if not last.converged:
         found.warnings.append(

@@ -125,6 +125,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--format", choices=("png", "pdf", "svg"), default="png")
     add("--csv", action="store_true", help="also write the tables as CSV")
     add("--paraview", action="store_true", help="also write the 3D fields as fields.vtu")
+    add("--hamiltonian", action="store_true", help="also write the sparse BdG matrix as .npz")
     _settings(plot)
 
     examples = command("examples", "list the shipped inputs, or copy one out")

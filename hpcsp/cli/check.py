@@ -10,8 +10,8 @@ from typing import Any
 
 from hpcsp.cli.common import read_device, sizes
 from hpcsp.cli.launcher import launched_size
-from hpcsp.device.checks import doubts
 from hpcsp.device.device import Device
+from hpcsp.device.doubts import doubts
 from hpcsp.device.table import unit_of
 from hpcsp.electrostatics.cache import greens_path
 from hpcsp.studies.memory import ORBITALS_GUESSED, estimate_memory, node_memory
@@ -50,7 +50,7 @@ def execute(arguments: Namespace) -> None:
         f"Memory: about {need / 1e9:.2g} GB a rank, with {ranks} on a point"
         + (f", if {ORBITALS_GUESSED} orbitals turn out enough" if guess else "")
     )
-    warnings = list(doubts(largest, largest.layout))
+    warnings = list(doubts(largest))
     if need > node_memory():
         warnings.append(f"That is more than this machine's {node_memory() / 1e9:.3g} GB of memory.")
     for text in warnings:

@@ -14,7 +14,8 @@ from hpcsp.results.stored import Results
 
 
 def execute(arguments: Namespace) -> None:
-    source, tables = Path(arguments.source), {"csv": arguments.csv, "paraview": arguments.paraview}
+    source = Path(arguments.source)
+    tables = {name: getattr(arguments, name) for name in ("csv", "paraview", "hamiltonian")}
     if source.suffix != ".h5" and (source.is_file() or source.suffix == ".toml"):
         if any(tables.values()):
             raise InputError(f"{source}: an input has no results to export. Give an output folder.")

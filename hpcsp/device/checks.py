@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 
 import shapely
 
+from hpcsp.constants import KINETIC
 from hpcsp.device import limits
 from hpcsp.device.description import Description
 from hpcsp.device.lattice import ROW, build_lattice
 from hpcsp.device.layout import Layout
 from hpcsp.device.outline import outline
-from hpcsp.device.table import Mistake
+from hpcsp.device.table import Mistake, nearest
 
 
 def _sites(device: Description) -> Iterator[str]:
@@ -85,6 +86,12 @@ def _requests(device: Description) -> Iterator[str]:
     of_finite += [
         f"analysis.{k}" for k in ("interaction_tensor", "self_interaction") if getattr(asked, k)
     ]
+    of_finite += [f"impurities.{name}" for name in device.impurities]
+    of_finite += [
+        f"superconductors.{n}.profile" for n, p in device.superconductors.items() if p.profile
+    ]
+    of_finite += ["conductance"] * bool(device.conductance)
+    of_finite += ["tuning.x"] * bool(device.tuning and device.tuning.x is not None)
     for key in [*lattices, *schemes, *analytic] if finite else []:
         yield f"{key}: is for infinite wires. Remove it, or wire.length."
     for key in [] if finite else of_finite:
@@ -108,6 +115,76 @@ def _requests(device: Description) -> Iterator[str]:
         )
 
 
+def _measurements(device: Description) -> Iterator[str]:
+    tuning, length = device.tuning, device.wire.length
+    if tuning and tuning.gate not in device.gates:
+        offer = nearest(tuning.gate, device.gates) if device.gates else "Add one."
+        yield f'tuning.gate: there is no gate "{tuning.gate}". {offer}'
+    if tuning and not tuning.limits[0] < tuning.limits[1]:
+        yield "tuning.limits: leaves no room. Give [lowest, highest] in mV."
+    if tuning and length and not 0 <= (tuning.x or 0) <= length:
+        yield f"tuning.x: is outside the wire. Give a place from 0 to {length:g} nm."
+    if tuning and length and tuning.band > (device.solver.orbitals or tuning.band):
+        yield f"tuning.band: is not among the orbitals. Raise solver.orbitals to {tuning.band + 2}."
+    if device.conductance:
+        bias, depth = device.conductance.bias, device.conductance.lead_depth
+        reach, half_band = (
+            max(abs(bias.start), abs(bias.stop)),
+            2 * KINETIC / device.wire.mass / device.lattice.slice**2,
+        )
+        if not reach < depth < half_band:
+            yield (
+                f"conductance.lead_depth: {depth:g} meV must be above the largest bias, {reach:g} "
+                f"mV, and below the middle of the lattice's band, {half_band:.3g} meV. Change it, "
+                "the bias or lattice.slice."
+            )
+
+
+def _charges(device: Description, layout: Layout) -> Iterator[str]:
+    length = device.wire.length
+    for name, sheet in device.surface_charges.items():
+        try:
+            layout.outline.edges(sheet.facets)
+        except ValueError as error:
+            yield f"surface_charges.{name}.facets: {error}"
+        if sheet.x and not length:
+            yield f"surface_charges.{name}.x: is for finite wires. Remove it, or give wire.length."
+    if length is None:
+        return
+    for kind in ("surface_charges", "impurities"):
+        for name, item in getattr(device, kind).items():
+            if item.x and not 0 <= item.x[0] < item.x[1] <= length:
+                yield f"{kind}.{name}.x: reaches outside the wire. Keep it within [0, {length:g}]."
+    for name, group in device.impurities.items():
+        expected = (group.density or 0) * layout.outline.polygon.area * length
+        if expected > limits.IMPURITIES:
+            yield (
+                f"impurities.{name}.density: gives {expected:.3g} impurities, and the limit is "
+                f'{limits.IMPURITIES}. Give its unit, as in "1e15 cm^-3", or use wire.doping.'
+            )
+        for x, y, z in group.positions or ():
+            buried = any(
+                c.covers(x) and shapely.intersects_xy(c.shape, y, z) for c in layout.conductors
+            )
+            if buried or not (0 <= x <= length and shapely.contains_xy(layout.box, y, z)):
+                yield (
+                    f"impurities.{name}.positions: [{x:g}, {y:g}, {z:g}] is in a conductor, past "
+                    "the wire's ends or outside the domain. Give [x, y, z] in nm."
+                )
+                break
+    for name, part in device.superconductors.items():
+        start, end = part.x or (0, length)
+        known = part.profile.positions if part.profile else None
+        if known and (
+            known[0] > start + device.lattice.slice or known[-1] < end - device.lattice.slice
+        ):
+            yield (
+                f"superconductors.{name}.profile: runs from {known[0]:g} to {known[-1]:g} nm, and "
+                f"the part from {start:g} to {end:g}. Extend it, or head its columns with units, "
+                "as in: x (um), V (mV)."
+            )
+
+
 def _placed(device: Description, layout: Layout) -> Iterator[str]:
     stretches, simple = layout.stretches(), device.approximations
     if simple.translation_invariant and len({contents for _, contents in stretches}) > 1:
@@ -128,24 +205,17 @@ def _placed(device: Description, layout: Layout) -> Iterator[str]:
 
 def mistakes(device: Description, layout: Callable[[], Layout]) -> list[str]:
     """One line for each, in the form "key: what is wrong. The mend."."""
-    lines = [*_sites(device), *_slices(device), *_conditions(device), *_requests(device)]
+    lines = [
+        *_sites(device),
+        *_slices(device),
+        *_conditions(device),
+        *_requests(device),
+        *_measurements(device),
+    ]
     if len(device.parts) <= limits.PARTS:
         try:
-            lines += _placed(device, layout())
+            lines += [*_placed(device, layout()), *_charges(device, layout())]
         except Mistake as mistake:
             text = str(mistake)
             lines.append(f"{mistake.key}: {text if text.endswith(('?', '.')) else text + '.'}")
     return lines
-
-
-def doubts(device: Description, layout: Layout) -> Iterator[str]:
-    """Warnings about input that can be solved, but may not be what was meant."""
-    if device.wire.length is None:
-        for key, part in device.parts.items():
-            if part.x is not None:
-                yield f"{key}.x has no effect: the wire is infinite, and so is every part."
-    for first, second in layout.contacts():
-        yield (
-            f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "
-            "is used; put a dielectric between them if that is not meant."
-        )

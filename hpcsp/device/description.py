@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from pydantic import Field
 
+from hpcsp.device.charges import Impurities, SurfaceCharge
 from hpcsp.device.parts import Dielectric, Gate, Name, Part, Superconductor, Wire
-from hpcsp.device.requests import Analysis, Approximations
+from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
 from hpcsp.device.settings import Conditions, Domain, LatticeSettings, SolverSettings
 from hpcsp.device.table import Table
 
@@ -18,11 +19,15 @@ class Description(Table):
     superconductors: dict[Name, Superconductor] = {}
     dielectrics: dict[Name, Dielectric] = {}
     gates: dict[Name, Gate] = {}
+    surface_charges: dict[Name, SurfaceCharge] = {}
+    impurities: dict[Name, Impurities] = {}
     domain: Domain = Field(default_factory=Domain)
     conditions: Conditions = Field(default_factory=Conditions)
     solver: SolverSettings = Field(default_factory=SolverSettings)
     approximations: Approximations = Field(default_factory=Approximations)
     analysis: Analysis = Field(default_factory=Analysis)
+    conductance: Conductance | None = None
+    tuning: Tuning | None = None
 
     @property
     def parts(self) -> dict[str, Part]:

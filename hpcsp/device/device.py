@@ -8,6 +8,8 @@ import itertools
 import json
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,7 +24,7 @@ from hpcsp.device.layout import Layout, lay_out
 from hpcsp.device.table import Mistake, explain, nearest
 from hpcsp.errors import InputError
 
-NAMED = ("superconductors", "dielectrics", "gates")
+NAMED = ("superconductors", "dielectrics", "gates", "surface_charges", "impurities")
 GEOMETRIC = {"facets", "thickness", "vertices", "x"}
 NOT_IN_BASIS: dict[str, Any] = {
     "wire": {"g_factor"},
@@ -30,6 +32,8 @@ NOT_IN_BASIS: dict[str, Any] = {
     "conditions": {"zeeman", "field"},
     "approximations": {"no_orbital_mixing", "translation_invariant"},
     "analysis": True,
+    "conductance": True,
+    "tuning": True,
     "solver": {"orbitals", "orbital_tolerance", "levels", "max_iterations"},
 }
 ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}
@@ -45,19 +49,23 @@ class Device(Description):
     _given: dict[str, Any] = PrivateAttr(default_factory=dict)
     _axes: dict[str, tuple[Any, ...]] = PrivateAttr(default_factory=dict)
     _source: str = PrivateAttr(default="input")
+    _folder: Path = PrivateAttr(default=Path())
 
     @classmethod
-    def from_dict(cls, tables: Mapping[str, Any], source: str = "input") -> Device:
+    def from_dict(
+        cls, tables: Mapping[str, Any], *, source: str = "input", folder: str | PathLike[str] = "."
+    ) -> Device:
         """Build a device from nested dictionaries shaped like the input file.
 
-        Raises `InputError` with all the mistakes found, each led by `source`.
+        Raises `InputError` with all the mistakes found, each led by `source`. Files that the
+        tables name are looked for in `folder`.
         """
-        given = copy.deepcopy(dict(tables))
+        given, folder = copy.deepcopy(dict(tables)), Path(folder).absolute()
         swept = given.pop("sweep", {})
         if not isinstance(swept, Mapping):
             raise _refusal(source, ["sweep: must be a table. Write [sweep]."])
         try:
-            device = cls._checked(given, source, whole=not swept)
+            device = cls._checked(given, source, folder, whole=not swept)
         except InputError:
             # A key that is swept needs no value of its own.
             for key, values in sweep.flatten(swept):
@@ -65,7 +73,7 @@ class Device(Description):
                 first = values[0] if isinstance(values, list) and values else first
                 if first is not None:
                     _fill(given, key, first)
-            device = cls._checked(given, source, whole=not swept)
+            device = cls._checked(given, source, folder, whole=not swept)
         try:
             device._axes = sweep.expand(swept, device._resolve)
         except Mistake as mistake:
@@ -75,12 +83,14 @@ class Device(Description):
         return device
 
     @classmethod
-    def _checked(cls, given: dict[str, Any], source: str, whole: bool = True) -> Device:
+    def _checked(
+        cls, given: dict[str, Any], source: str, folder: Path, whole: bool = True
+    ) -> Device:
         try:
-            device = cls.model_validate(given)
+            device = cls.model_validate(given, context=folder)
         except ValidationError as failure:
             raise _refusal(source, explain(cls, failure)) from None
-        device._given, device._source = given, source
+        device._given, device._source, device._folder = given, source, folder
         if whole and (lines := mistakes(device, lambda: device.layout)):
             raise _refusal(source, lines)
         return device
@@ -96,7 +106,9 @@ class Device(Description):
 
     def _resolve(self, key: str, value: Any) -> Any:
         source = f"{self._source}, [sweep]"
-        return self._checked(self._changed({key: value}), source, whole=False).get(key)
+        return self._checked(self._changed({key: value}), source, self._folder, whole=False).get(
+            key
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The resolved input: every default filled in and every unit converted."""
@@ -121,7 +133,8 @@ class Device(Description):
         """
         swept = {key: list(values) for key, values in self._axes.items()}
         tables = copy.deepcopy(self._given) | {"sweep": swept}
-        return Device.from_dict(changed(tables, changes, self._source), self._source)
+        tables = changed(tables, changes, self._source)
+        return Device.from_dict(tables, source=self._source, folder=self._folder)
 
     def points(self) -> Iterator[dict[str, Any]]:
         """The swept keys' values at each point, the last key changing fastest.
@@ -135,7 +148,7 @@ class Device(Description):
         """The device at one point of its sweep."""
         where = ", ".join(f"{key} = {value}" for key, value in parameters.items())
         source = f"{self._source}, at {where}" if where else self._source
-        device = self._checked(self._changed(parameters), source)
+        device = self._checked(self._changed(parameters), source, self._folder)
         device._source = self._source
         return device
 
@@ -285,7 +298,7 @@ def assign(tables: dict[str, Any], key: str, value: Any, new_parts: bool) -> Non
         elif value is None and isinstance(table, dict):
             table.pop(index, None)
         else:
-            table[index] = value
+            table[index] = copy.deepcopy(value)
     if key in ALTERNATIVES and value is not None:
         table.pop(ALTERNATIVES[key], None)
 
@@ -316,4 +329,4 @@ def _assign_sweep(swept: dict[str, Any], key: str, value: Any) -> None:
     elif value is None:
         swept.pop(key, None)
     else:
-        swept[key] = value
+        swept[key] = copy.deepcopy(value)

@@ -5,4 +5,6 @@ FINITE_SITES = 20_000  # the cross-section's modes are a dense matrix
 SLICES = 100_000
 SWEEP_POINTS = 100_000
 PARTS = 200
+BIAS_POINTS = 100_000
+IMPURITIES = 1_000_000
 FILE_BYTES = 16 * 2**20  # of an input or CSV file

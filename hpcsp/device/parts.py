@@ -9,8 +9,10 @@ import shapely
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
+from hpcsp.device.profile import Profile
 from hpcsp.device.table import AnyCase, Mistake, Table
 from hpcsp.device.units import (
+    ChargeDensity,
     Energy,
     EnergyLength,
     EnergyVolume,
@@ -87,6 +89,7 @@ class Wire(Table):
     g_factor: Number | None = None
     band_offset: Energy = 0.0
     rashba: EnergyLength = 0.0
+    doping: ChargeDensity = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -177,6 +180,7 @@ class Superconductor(Part):
     parent_gap: Annotated[Energy, Field(ge=0.01)] | None = None
     coupling: Annotated[EnergyVolume, Field(ge=0)] | None = None
     lattice: ShellLattice | None = None
+    profile: Profile | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_pairing(self) -> Self:

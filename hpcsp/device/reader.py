@@ -67,4 +67,5 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
     """
     path = Path(path)
     tables = _parse(_plain_toml(read_text(path)), path)
-    return Device.from_dict(changed(tables, changes or {}, str(path)), str(path))
+    tables = changed(tables, changes or {}, str(path))
+    return Device.from_dict(tables, source=str(path), folder=path.parent)

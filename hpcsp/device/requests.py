@@ -6,8 +6,11 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool
 
+from hpcsp.device import limits
 from hpcsp.device.table import Table
-from hpcsp.device.units import Integer, Length
+from hpcsp.device.units import Energy, Integer, Length, Temperature, Voltage
+
+LEAD_DEPTH = 10.0  # meV
 
 
 class Approximations(Table):
@@ -22,8 +25,37 @@ class Approximations(Table):
 class Analysis(Table):
     """What to read off each solution."""
 
+    topology: StrictBool = False
+    lever_arms: StrictBool = False
     greens_at: Annotated[tuple[tuple[Length, Length], ...], Field(max_length=8)] = ()
     frozen_orbitals: StrictBool = False
     reciprocal_capacitance: StrictBool = False
     interaction_tensor: Annotated[Integer, Field(ge=0, le=8)] = 0
     self_interaction: Annotated[Integer, Field(ge=0, le=8)] = 0
+
+
+class BiasRange(Table):
+    """Evenly spaced voltages in mV."""
+
+    start: Voltage
+    stop: Voltage
+    count: Annotated[Integer, Field(ge=1, le=limits.BIAS_POINTS)]
+
+
+class Conductance(Table):
+    """Normal leads at both ends, whose lowest band lies `lead_depth` meV below the Fermi level."""
+
+    bias: BiasRange
+    lead_depth: Annotated[Energy, Field(gt=0)] = LEAD_DEPTH
+    temperature: Annotated[Temperature, Field(ge=0, le=20)] | None = None
+
+
+class Tuning(Table):
+    """Set `gate` so that `band`, counted from 1, has the chemical potential `mu` in meV."""
+
+    gate: str
+    band: Annotated[Integer, Field(ge=1, le=200)] = 1
+    mu: Energy = 0.0
+    x: Length | None = None
+    zeeman: Energy | None = None
+    limits: tuple[Voltage, Voltage] = (-2e4, 2e4)

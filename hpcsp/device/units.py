@@ -67,7 +67,7 @@ def to_number(value: object, unit: str) -> float:
         number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
     else:
         raise ValueError(f"{value!r} is not a number. {mend}")
-    if not abs(number) <= LARGEST:
+    if not abs(number) <= (1e300 if "^-" in unit else LARGEST):
         raise ValueError(f"{value!r} is not a finite number of a usable size. {mend}")
     return number
 
@@ -101,6 +101,15 @@ def _size(length: float) -> float:
     return length
 
 
+def _dilute(power: int, density: float) -> float:
+    if abs(density) > 10:
+        raise ValueError(
+            f"{density:g} nm^-{power} is denser than atoms, which looks like a slip of units. "
+            f'Write it with its unit, as in "{density:g} cm^-{power}"'
+        )
+    return density
+
+
 Number = Annotated[float, _in("")]
 Integer = Annotated[int, BeforeValidator(_to_integer)]
 Length = Annotated[float, _in("nm"), Unit("nm")]
@@ -112,5 +121,5 @@ MagneticField = Annotated[float, _in("T"), Unit("T")]
 Mass = Annotated[float, _in("m_e"), Unit("m₀")]
 EnergyLength = Annotated[float, _in("meV*nm"), Unit("meV nm")]
 EnergyVolume = Annotated[float, _in("meV*nm^3"), Unit("meV nm³")]
-PerArea = Annotated[float, _in("nm^-2"), Unit("nm⁻²")]
-PerVolume = Annotated[float, _in("nm^-3"), Unit("nm⁻³")]
+SheetDensity = Annotated[float, _in("nm^-2"), AfterValidator(partial(_dilute, 2)), Unit("nm⁻²")]
+ChargeDensity = Annotated[float, _in("nm^-3"), AfterValidator(partial(_dilute, 3)), Unit("nm⁻³")]

@@ -234,6 +234,11 @@ class Poisson:
         junction_loads[:, : self.sites] = self.on_junctions.T @ charge
         return self._solve(loads, junction_loads)
 
+    def of_fixed_charge(self, charge: np.ndarray) -> Solution:
+        """As `of_charge`, for `charge` (own slice, node) anywhere. Conductors absorb theirs."""
+        loads = [s.from_slices(charge[:, s.section.free], s.modes.shapes) for s in self.segments]
+        return self._solve(loads, self.on_junctions.T @ charge)
+
     def of_boundary(self, boundary: Boundary) -> Solution:
         """The solution of Laplace's equation on the free nodes, in the voltages' unit."""
         loads = []

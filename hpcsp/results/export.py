@@ -5,6 +5,8 @@ from __future__ import annotations
 from os import PathLike
 from pathlib import Path
 
+import scipy.sparse as sparse
+
 from hpcsp.parallel import hdf5
 from hpcsp.results import tables
 from hpcsp.results.paraview import write_vtu
@@ -19,10 +21,12 @@ def export(
     point: int | None = None,
     csv: bool = True,
     paraview: bool = True,
+    hamiltonian: bool = False,
 ) -> list[Path]:
     """Write CSV tables and a ParaView file into a folder, and give their paths. Not collective.
 
-    `point` picks the point whose fields are written.
+    `point` picks the point whose fields are written. With `hamiltonian`, its BdG matrix is
+    written too, for `scipy.sparse.load_npz`.
     """
     texts = {}
     if isinstance(source, Results):
@@ -37,4 +41,8 @@ def export(
         paths.append(Path(folder) / "fields.vtu")
         with hdf5.replacing(paths[-1]) as scratch, open(scratch, "w", encoding="ascii") as file:
             write_vtu(source, file)
+    if hamiltonian:
+        paths.append(Path(folder) / "hamiltonian.npz")
+        with hdf5.replacing(paths[-1]) as scratch, open(scratch, "wb") as binary:
+            sparse.save_npz(binary, source.hamiltonian())
     return paths

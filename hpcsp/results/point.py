@@ -11,8 +11,10 @@ import scipy.sparse as sparse
 
 from hpcsp.device.device import Device
 from hpcsp.device.lattice import ROW
-from hpcsp.errors import InputError
-from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.device.requests import LEAD_DEPTH
+from hpcsp.errors import HpcspError, InputError
+from hpcsp.quantum.effective import SIGMA_Z, EffectiveWire
+from hpcsp.quantum.scattering import lead_onsite
 
 
 class Point:
@@ -111,3 +113,31 @@ class Point:
         """
         wire = self._effective_wire()
         return (wire.bdg() if bdg else wire.normal()).to_sparse()
+
+    def to_kwant(self, leads: bool = False) -> Any:
+        """The BdG Hamiltonian as a `kwant.Builder` on a chain, one site a slice. Needs Kwant.
+
+        With `leads`, it has those of the conductance, each with electrons as block 0 and holes
+        as block 1.
+        """
+        wire = self._effective_wire()
+        try:
+            import kwant
+        except ImportError:
+            raise HpcspError("Kwant is not installed. Install it, or use `hamiltonian`.") from None
+        chain, step = wire.bdg(), self.input["lattice"]["slice"]
+        size = chain.onsite.shape[1]
+        lattice, system = kwant.lattice.chain(step, norbs=size), kwant.Builder()
+        for m, block in enumerate(chain.onsite):
+            system[lattice(m)] = block
+        for m, block in enumerate(chain.hopping):
+            system[lattice(m), lattice(m + 1)] = block
+        depth = self.input.get("conductance", {}).get("lead_depth", LEAD_DEPTH)
+        charge = np.kron(SIGMA_Z, np.eye(size // 2))
+        for end, direction in ((0, -1), (-1, 1)) if leads else ():
+            symmetry = kwant.TranslationalSymmetry([direction * step])
+            lead = kwant.Builder(symmetry, conservation_law=-charge)
+            lead[lattice(0)] = np.kron(SIGMA_Z, lead_onsite(wire, end, depth))
+            lead[lattice(0), lattice(1)] = -wire.hopping * charge
+            system.attach_lead(lead)
+        return system

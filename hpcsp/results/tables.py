@@ -14,13 +14,18 @@ from hpcsp.device.table import unit_of
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
 
-UNITS = {
-    "band_edges": "meV",
-    "energies": "meV",
-    "residual": "meV",
-    "orbital_error": "meV",
-    "line_density": "1/nm",
+_BY_UNIT = {
+    "meV": "band_edges energies residual orbital_error gap couplings induced_gap induced_gaps "
+    "frozen_band_edges frozen_errors mu_shifts mu_shifts_perturbative mu_shift_low_field "
+    "corrected_energies",
+    "1/nm": "line_density",
+    "nm": "majorana_centres interaction_ranges",
+    "mV": "tuned_voltage",
+    "meV/mV": "lever_arms level_lever_arms",
+    "e^2/h": "zero_bias_conductance",
+    "aF": "capacitance geometric_capacitance",
 }
+UNITS = {name: unit for unit, names in _BY_UNIT.items() for name in names.split()}
 
 
 def _cell(value: Any) -> Any:
@@ -58,7 +63,9 @@ def summary_table(results: Results) -> str:
             row.update(_columns(key, value, unit_of(Description, key)))
         for key, value in summary.items():
             if key not in ("parameters", "warnings"):
-                row.update(_columns(key, value, UNITS.get(key, "")))
+                unit = UNITS.get(key, "")
+                unit += "/nm" * (unit == "aF" and "energies" not in summary)
+                row.update(_columns(key, value, unit))
         rows.append(row | {"warnings": " ".join(summary["warnings"])})
     return to_csv(rows)
 
@@ -80,6 +87,11 @@ def point_tables(point: Point) -> Iterator[tuple[str, str]]:
             columns[f"state_{number} (1/nm)"] = weight
         yield "along-x", _table(columns)
         potential, density = potential[len(potential) // 2], density[len(density) // 2]
+    if "conductance" in point:
+        columns = {"bias (mV)": point["bias"]}
+        for (i, j), name in np.ndenumerate(np.array([["LL", "LR"], ["RL", "RR"]])):
+            columns[f"G_{name} (e^2/h)"] = point["conductance"][:, i, j]
+        yield "conductance", _table(columns)
     y, z = point["sites"].T
     across = {"y (nm)": y, "z (nm)": z, "potential (meV)": potential, "density (1/nm^3)": density}
     yield "cross-section", _table(across)

@@ -59,6 +59,7 @@ class Workspace(Stores):
 
     def forget(self) -> None:
         super().forget()
+        self.tuned: dict[tuple[str, int], float] = {}  # the last voltage for each gate and band
         self._update: _Update | None = None
         self._infinite: np.ndarray | None = None
         self._finite: dict[int, FiniteSolution] = {}

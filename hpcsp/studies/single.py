@@ -25,16 +25,7 @@ from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
 from hpcsp.scf.workspace import Workspace
 from hpcsp.studies.memory import require_memory
 from hpcsp.studies.orbitals import solve_checked
-
-
-def _solve(
-    workspace: Workspace, device: Device, checkpoints: Checkpoints, found: Findings
-) -> FiniteSolution | InfiniteSolution:
-    if device.wire.length is None:
-        return workspace.infinite(device)
-    if device.solver.orbitals is None:
-        return solve_checked(workspace, device, checkpoints, found)
-    return workspace.finite(device, device.solver.orbitals, checkpoints)
+from hpcsp.studies.tuning import tune
 
 
 def solve_point(
@@ -42,9 +33,20 @@ def solve_point(
 ) -> Record:
     """Solve a device that has no sweep, and do the analyses that it asks for. Collective."""
     found, comm = Findings(), workspace.comm
-    solution = _solve(workspace, device, checkpoints, found)
+    last = Findings()
+
+    def solve(device: Device) -> FiniteSolution | InfiniteSolution:
+        if device.wire.length is None:
+            return workspace.infinite(device)
+        if device.solver.orbitals is not None:
+            return workspace.finite(device, device.solver.orbitals, checkpoints)
+        last.warnings.clear()  # of a trial voltage
+        return solve_checked(workspace, device, checkpoints, last)
+
+    solution = tune(workspace, device, solve, found) if device.tuning else solve(device)
     with workspace.monitor.stage("analysis"):
-        analyse(workspace, solution, found)
+        analyse(workspace, solution, solve, found)
+    found.include(last)
     shared = basis_arrays(comm, solution).arrays if isinstance(solution, FiniteSolution) else {}
     summary = {
         "parameters": dict(parameters),

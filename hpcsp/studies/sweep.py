@@ -13,8 +13,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcsp.device.checks import doubts
 from hpcsp.device.device import Device, digest
+from hpcsp.device.doubts import doubts
 from hpcsp.errors import HpcspError, InputError, Interrupted, SolverError, StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.monitor import STOPPED, Monitor
@@ -43,21 +43,25 @@ class Study:
     points: list[dict[str, Any]]
     order: list[int]
     spare_orbitals: int = 0
+    key: str = field(init=False)
     largest: Device = field(init=False)
     one_geometry: bool = field(init=False)
 
     def check(self, comm: Comm, monitor: Monitor) -> None:
         """Find every point's mistakes before any is solved. Collective."""
-        sizes, geometries = [], set()
+        sizes, geometries, keys = [], set(), []
         said: dict[str, None] = {}
         with together(comm):
             for index in range(len(self.points))[share(comm, len(self.points))]:
                 device = self.device.at(self.points[index])
+                keys.append(device.input_key)
                 size = (device.geometry_key, device.solver.orbitals)
                 if size not in geometries:
                     geometries.add(size)
                     sizes.append((estimate_memory(device, 1).total, index, device.geometry_key))
-                    said |= dict.fromkeys(doubts(device, device.layout))
+                    said |= dict.fromkeys(doubts(device))
+        # Each point's own key covers the files that it reads.
+        self.key = digest([self.command, self.points, sum(comm.allgather(keys), [])])
         everyone = [entry for entries in comm.allgather(sizes) for entry in entries]
         self.largest = self.device.at(self.points[max(everyone)[1]])
         self.one_geometry = len({key for *_, key in everyone}) == 1
@@ -66,7 +70,7 @@ class Study:
 
     def header(self) -> dict[str, Any]:
         return {
-            "key": digest([self.command, self.device.input_key, self.points]),
+            "key": self.key,
             "command": self.command,
             "input": json.dumps(self.device.to_dict()),
             "versions": json.dumps(versions()),

@@ -92,8 +92,10 @@ def orbitals(point: Point) -> Figure:
     return figure
 
 
-def bands(point: Point) -> Figure:
+def bands(point: Point) -> Figure | None:
     """The bands without pairing, and with it; of the middle slice's edges, in a finite wire."""
+    if "bdg_weights" in point:
+        return None  # the shell's own lattice gives other bands
     device, edges = point.device, _middle_bands(point)[0]
     edges = edges[: np.count_nonzero(edges < 0) + 2]
     gaps = np.full(len(edges), device.gaps[len(device.gaps) // 2])

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hpcsp.device.device import Device
 from hpcsp.errors import InputError
-from hpcsp.results.plots import convergence, device, fields, style, sweeps
+from hpcsp.results.plots import analyses, convergence, device, fields, style, sweeps
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
 
@@ -23,6 +23,14 @@ OF_POINT = {
     "bands": fields.bands,
     "effective-potential": fields.effective_potential,
     "majoranas": fields.majoranas,
+    "conductance": analyses.conductance,
+    "lever-arms": analyses.lever_arms,
+    "tuning": analyses.tuning,
+    "disorder": analyses.disorder,
+    "greens": analyses.greens,
+    "interaction": analyses.interaction,
+    "coupling-matrix": analyses.coupling_matrix,
+    "hybrid-bands": analyses.hybrid_bands,
 }
 
 

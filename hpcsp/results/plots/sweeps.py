@@ -15,18 +15,40 @@ from hpcsp.results.stored import Results
 
 @dataclass(frozen=True)
 class Quantity:
-    """An entry of the summary, and how to draw it. A map shows the first of its values."""
+    """An entry of the summary, and how to draw it. A map shows the first of its values.
+
+    `beside` names entries that are drawn with it as dots and as dashes, and all their labels.
+    """
 
     name: str
     label: str
     scale: float = 1.0
     colours: str = "viridis"
+    beside: tuple[tuple[str, str], ...] = ()
 
 
 QUANTITIES = {
     "spectrum": Quantity("energies", "BdG energy (meV)", colours="magma"),
     "band-edges": Quantity("band_edges", "Band edge (meV)"),
     "line-density": Quantity("line_density", "Electrons per µm", 1e3),
+    "band-occupations": Quantity("band_occupations", "Electrons per orbital"),
+    "gap": Quantity("gap", "Gap (meV)"),
+    "majorana-overlap": Quantity("majorana_overlap", "Majorana overlap (0 to 1)"),
+    "reflection": Quantity(
+        "reflection_determinant", r"det $r$ ($-1$: topological)", colours="RdBu"
+    ),
+    "zero-bias": Quantity("zero_bias_conductance", "Zero-bias $G$ ($e^2/h$)", colours="magma"),
+    "tuned-voltage": Quantity("tuned_voltage", "Tuned voltage (mV)"),
+    "couplings": Quantity("couplings", r"Coupling $\gamma_{nn}$ (meV)"),
+    "induced-gaps": Quantity("induced_gaps", "Induced gap (meV)"),
+    "superconductor-weights": Quantity("superconductor_weights", r"$W_\mathrm{SC}$ (0 to 1)"),
+    "frozen-errors": Quantity("frozen_errors", "Full less frozen orbitals (meV)"),
+    "corrected-energies": Quantity("corrected_energies", "Without self-interaction (meV)"),
+    "mu-shifts": Quantity(
+        "mu_shifts",
+        r"$\delta\mu$ (meV)",
+        beside=(("mu_shifts_perturbative", "perturbative"), ("mu_shift_low_field", "low field")),
+    ),
 }
 
 
@@ -41,7 +63,8 @@ class Grid:
         self.title = literal(", ".join(f"{k} = {results.axes[k][i]}" for k, i in held.items()))
 
     def has(self, name: str) -> bool:
-        return any(s["converged"] and name.split(".")[0] in s for s in self.results.summaries)
+        summaries = self.results.summaries
+        return any(s["converged"] and s.get(name) is not None for s in summaries)
 
     def values(self, name: str) -> np.ndarray:
         """With an axis for each of `keys`, and one more for the entry's own values."""
@@ -69,13 +92,21 @@ class Grid:
 def _curves(grid: Grid, quantity: Quantity) -> Figure:
     figure, (axes,) = panels()
     x, values = grid.axis(axes.xaxis, 0), quantity.scale * grid.values(quantity.name)
-    x, values = np.sort(x), values[np.argsort(x)]
+    order = np.argsort(x)
+    x, values = x[order], values[order]
     look: dict[str, Any] = {"marker": "o" if len(x) < 15 or np.isnan(values).any() else ""}
+    if grid.keys[0].endswith(".seed"):
+        look = {"marker": "o", "linestyle": ""}  # samples have no order
     if quantity.name == "energies":
         axes.plot(x, np.hstack([values[:, 1:], -values[:, 1:]]), color=COLOURS[0], **look)
         axes.plot(x, values[:, :1] * [1, -1], color=COLOURS[1], **look)
     else:
         axes.plot(x, values, **look)
+    for (name, label), dashes in zip(quantity.beside, (":", "--"), strict=False):
+        if grid.has(name):
+            others = grid.values(name)[order]
+            axes.plot(x, others, dashes, color="k", linewidth=0.8)[0].set_label(label)
+            axes.legend()
     if quantity.name == "band_edges":
         axes.axhline(0, color="k", linewidth=0.5, linestyle=":")
     axes.set(ylabel=quantity.label, title=grid.title)
@@ -92,7 +123,73 @@ def _map(grid: Grid, quantity: Quantity) -> Figure:
     return figure
 
 
-def sweep_figures(results: Results) -> Iterator[tuple[str, Figure]]:
+def _phase_diagram(grid: Grid) -> Figure:
+    """The gap, or else the lowest level, in red where the invariant is topological."""
+    figure, (axes,) = panels(height=2.6)
+    invariant = grid.values("invariant")[..., 0]
+    if grid.has("gap"):
+        values, label = invariant * grid.values("gap")[..., 0], r"Invariant $\times$ gap (meV)"
+    else:
+        values, label = (
+            grid.values("reflection_determinant")[..., 0],
+            QUANTITIES["reflection"].label,
+        )
+    # The topological gap sets the scale, as a depleted wire's would drown it.
+    top = np.nanmax(-values if (values < 0).any() else values, initial=1e-9)
+    image = grid.draw_map(axes, values, cmap="RdBu", vmin=-top, vmax=top)
+    figure.colorbar(image, label=label, extend="max")
+    return figure
+
+
+def _conductance_map(grid: Grid) -> Figure | None:
+    """Against the bias and the first swept key, in the middle of any others."""
+    results, key = grid.results, grid.keys[0]
+    held = {k: v[len(v) // 2] for k, v in results.axes.items() if k != key}
+    rows = {
+        results.axes[key].index(summary["parameters"][key]): results[index]
+        for index, summary in enumerate(results.summaries)
+        if summary["converged"] and held.items() <= summary["parameters"].items()
+    }
+    biases = {tuple(point["bias"]) for point in rows.values()}
+    if len(biases) != 1:
+        return None
+    bias = np.array(biases.pop())
+    values = np.full((len(results.axes[key]), len(bias), 2, 2), np.nan)
+    for row, point in rows.items():
+        values[row] = point["conductance"]
+    figure, axes = panels(2, 2, height=2.1, sharex=True, sharey=True)
+    for panel, (i, j) in zip(axes, np.ndindex(2, 2), strict=True):
+        x, shown = grid.axis(panel.xaxis, 0), values[..., i, j]
+        top = float(np.nanmax(abs(shown), initial=1e-12))
+        scale = {"cmap": "magma", "vmin": 0} if i == j else {"cmap": "RdBu_r", "vmin": -top}
+        image = panel.pcolormesh(
+            np.sort(x),
+            bias,
+            shown[np.argsort(x)].T,
+            shading="nearest",
+            rasterized=True,
+            vmax=top,
+            **scale,
+        )
+        figure.colorbar(image, label=f"$G_{{{'LR'[i]}{'LR'[j]}}}$ ($e^2/h$)")
+        panel.set_ylabel("Bias (mV)")
+        panel.label_outer()
+    figure.suptitle(literal(", ".join(f"{k} = {v}" for k, v in held.items())), fontsize=7)
+    return figure
+
+
+def _lever_arms(grid: Grid) -> Figure:
+    figure, (axes,) = panels()
+    x = grid.axis(axes.xaxis, 0)
+    for key in next(s["conductors"] for s in grid.results.summaries if "conductors" in s):
+        arms = grid.values(f"lever_arms.{key}")[np.argsort(x), 0]
+        axes.plot(np.sort(x), arms, label=" " + literal(key.split(".")[1]))
+    axes.set(ylabel="$dE_1/dV$ (meV/mV)", title=grid.title)
+    axes.legend()
+    return figure
+
+
+def sweep_figures(results: Results) -> Iterator[tuple[str, Figure | None]]:
     """Each quantity that the points have. Points that did not converge are left blank."""
     grid = Grid(results)
     for name, quantity in QUANTITIES.items():
@@ -101,3 +198,9 @@ def sweep_figures(results: Results) -> Iterator[tuple[str, Figure]]:
                 yield name, _curves(grid, quantity)
             else:
                 yield f"{name}-map", _map(grid, quantity)
+    if len(grid.keys) == 2 and grid.has("invariant"):
+        yield "phase-diagram", _phase_diagram(grid)
+    if len(grid.keys) == 1 and grid.has("lever_arms"):
+        yield "lever-arms-sweep", _lever_arms(grid)
+    if grid.keys and grid.has("zero_bias_conductance"):
+        yield "conductance-map", _conductance_map(grid)

@@ -1,0 +1,89 @@
+"""Local and non-local differential conductance. The ranks share the energies."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.constants import BOLTZMANN
+from hpcsp.parallel.shares import Comm, gather_rows, share
+from hpcsp.parallel.together import together
+from hpcsp.quantum.scattering import OpenWire
+from hpcsp.scf.solution import FiniteSolution
+
+REACH = 14  # in kT: the thermal window beyond it holds under 1e-6
+ERROR = 1e-4  # e²/h that one interval of energy may add to the thermal average
+MOST_ENERGIES = 50_000
+
+
+def _refined(
+    evaluate: Callable[[np.ndarray], np.ndarray], energies: np.ndarray, thermal: float
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Halve intervals until straight lines between the values are good enough under kT."""
+    values = evaluate(energies)
+    rough = np.arange(len(energies) - 1)
+    while len(rough) and len(energies) < MOST_ENERGIES:
+        middles = (energies[rough] + energies[rough + 1]) / 2
+        found = evaluate(middles)
+        miss = abs(found - (values[rough] + values[rough + 1]) / 2).max(axis=(1, 2, 3))
+        still = miss * (middles - energies[rough]) > 4 * thermal * ERROR
+        energies, values = (
+            np.insert(energies, rough + 1, middles),
+            np.insert(values, rough + 1, found, 0),
+        )
+        left = (rough + np.arange(len(rough)))[still]
+        rough = np.sort(np.concatenate([left, left + 1]))
+    return energies, values, not len(rough)
+
+
+def thermal_average(
+    energies: np.ndarray, values: np.ndarray, at: np.ndarray, thermal: float
+) -> np.ndarray:
+    """∫ −f′(E − at) G(E) dE, exactly for a G (energy, ...) that is straight between `energies`."""
+    rises, widths = np.diff(values, axis=0), np.diff(energies)
+    averages = []
+    for centre in at:
+        filled = -np.diff(thermal * np.logaddexp(0, (centre - energies) / thermal)) / widths
+        averages.append(values[0] + np.tensordot(filled, rises, 1))
+    return np.array(averages)
+
+
+def conductance(comm: Comm, solution: FiniteSolution, found: Findings) -> None:
+    """dIᵢ/dVⱼ against the bias on lead j, with the superconductor grounded. Collective.
+
+    The potential is held at its equilibrium value. A positive bias probes the energy −eV.
+    """
+    device, asked = solution.device, solution.device.conductance
+    assert asked
+    wire = OpenWire(solution.wire, asked.lead_depth)
+    bias = np.append(np.linspace(asked.bias.start, asked.bias.stop, asked.bias.count), 0).round(12)
+    thermal = device.thermal_energy if asked.temperature is None else BOLTZMANN * asked.temperature
+
+    def evaluate(energies: np.ndarray) -> np.ndarray:
+        with together(comm):
+            rows = [wire.scatter(e).conductance() for e in energies[share(comm, len(energies))]]
+        return gather_rows(comm, np.reshape(rows, (-1, 2, 2, 2)))
+
+    sizes, place = np.unique(abs(bias), return_inverse=True)
+    if thermal == 0:
+        values = evaluate(sizes)[place, (bias > 0).astype(int)]
+    else:
+        # Steps of kT wherever a thermal window reaches, and the levels, where peaks may be narrow.
+        steps = np.unique(np.round(sizes / thermal)[:, None] + np.arange(-REACH, REACH + 1))
+        seeds = thermal * steps[steps >= 0]
+        levels = comm.bcast(solution.levels.energies)
+        seeds = np.union1d(seeds, levels[(levels > 1e-4 * thermal) & (levels < seeds[-1])])
+        seeds = seeds[np.diff(seeds, prepend=-np.inf) > 1e-5 * thermal]
+        energies, both, resolved = _refined(evaluate, seeds, thermal)
+        energies = np.concatenate([-energies[:0:-1], energies])
+        values = thermal_average(
+            energies, np.concatenate([both[:0:-1, 1], both[:, 0]]), -bias, thermal
+        )
+        found.converged &= resolved
+        if not resolved:
+            found.warnings.append("The conductance has too many peaks to resolve. Narrow the bias.")
+    found.store("bias", bias[:-1], "mV", "bias")
+    found.store("conductance", values[:-1], "e^2/h", "bias", "current_lead", "voltage_lead")
+    found.report(zero_bias_conductance=values[-1])

@@ -1,0 +1,65 @@
+"""The response to each conductor's voltage, screening included."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.device.device import Device
+from hpcsp.parallel.shares import Comm, total
+from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
+
+STEP = 0.01  # mV
+TOLERANCE = 1e-8  # meV, so that the differences have five digits
+CHARGE = 160.2176634  # e in aF mV
+
+Solve = Callable[[Device], FiniteSolution | InfiniteSolution]
+
+
+def _observed(comm: Comm, solution: FiniteSolution | InfiniteSolution) -> dict[str, np.ndarray]:
+    """The energies, and the charge in aF mV that the electrons induce on each conductor."""
+    levels, laplace = solution.device.solver.levels, solution.greens.laplace
+    observed = {"band_edges": solution.band_edges[:levels]}
+    if isinstance(solution, InfiniteSolution):
+        return observed | {"induced": CHARGE * laplace[0] @ solution.electrons}
+    # By reciprocity, an electron induces on a conductor that conductor's own unit potential.
+    induced = np.einsum("mci,mi->c", laplace, solution.basis.electrons(solution.density))
+    return observed | {
+        "energies": solution.levels.energies,
+        "induced": CHARGE * total(comm, induced),
+    }
+
+
+def lever_arms(
+    comm: Comm, solution: FiniteSolution | InfiniteSolution, solve: Solve, found: Findings
+) -> None:
+    """dEₙ/dV and the capacitance matrix, by central differences of full solves. Collective."""
+    device = solution.device
+    fixed: dict[str, object] = {"solver.tolerance": min(TOLERANCE, device.solver.tolerance)}
+    fixed |= (
+        {"solver.orbitals": solution.basis.count} if isinstance(solution, FiniteSolution) else {}
+    )
+    keys, slopes = [conductor.key for conductor in device.layout.conductors], []
+    for key, voltage in zip(keys, device.voltages, strict=True):
+        sides = []
+        for step in (STEP, -STEP):
+            nearby = solve(device.replace(fixed | {f"{key}.voltage": voltage + step}))
+            found.converged &= nearby.converged
+            sides.append(_observed(comm, nearby))
+        slopes.append({name: (sides[0][name] - sides[1][name]) / (2 * STEP) for name in sides[0]})
+    if not found.converged:
+        found.warnings.append("A solve for the lever arms did not converge. Raise the temperature.")
+    arms = {name: np.array([slope[name] for slope in slopes]) for name in slopes[0]}
+    geometric = solution.greens.capacitance
+    capacitance = geometric + arms.pop("induced").T
+    unit = "aF" if device.wire.length else "aF/nm"
+    found.report(conductors=keys, capacitance=capacitance, geometric_capacitance=geometric)
+    found.store("capacitance", capacitance, unit, "conductor", "conductor")
+    for name, values in arms.items():
+        entry, axis = (
+            ("lever_arms", "band") if name == "band_edges" else ("level_lever_arms", "level")
+        )
+        found.report(**{entry: dict(zip(keys, values, strict=True))})
+        found.store(entry, values, "meV/mV", "conductor", axis)

@@ -1,0 +1,85 @@
+"""Is it topological? An invariant of −1 says yes, and +1 no."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.quantum.bands import Band
+from hpcsp.quantum.effective import I_SIGMA_Y, SIGMA_X
+from hpcsp.quantum.scattering import OpenWire
+from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
+
+K_POINTS = 401
+
+
+def pfaffian_sign(normal: np.ndarray, zeeman: np.ndarray, pairing: np.ndarray) -> int:
+    """The invariant, from the spinless terms at k = 0.
+
+    In the Majorana basis H is [[0, A], [−Aᵀ, 0]], so its Pfaffian is det A up to a fixed sign; at
+    large k that is positive. Only the pivots' signs are used, so nothing overflows.
+    """
+    chiral = np.kron(np.eye(2), normal) + np.kron(SIGMA_X, zeeman) + np.kron(I_SIGMA_Y, pairing)
+    return -1 if np.linalg.slogdet(chiral)[0] < 0 else 1
+
+
+def band_gap(band: Band, edge: float) -> float:
+    """The least BdG energy of one band over all k, in meV."""
+    edges = np.array([edge])
+    turning = band.turning_points(edges)[0]
+    reach = turning[-1] + np.sqrt(
+        (abs(band.zeeman) + 3 * band.gap + band.spin_orbit_energy) / band.stiffness
+    )
+    k = np.union1d(turning, np.linspace(0, 1.5 * reach, 200))
+    lower = band.energies(edges, k)[:, 0]
+    beside = np.pad(lower, 1, constant_values=np.inf)
+    dips = np.flatnonzero((lower <= beside[2:]) & (lower <= beside[:-2]))
+    centres, width = k[dips], 1.5 * reach / 199
+    for _ in range(9):
+        k = abs(centres[:, None] + width * np.linspace(-1, 1, 21))
+        lower = band.energies(edges, k)[..., 0]
+        centres, width = k[np.arange(len(k)), lower.argmin(axis=1)], width / 10
+    return float(lower.min())
+
+
+def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
+    """The BdG bands, the gap over all k, and the Pfaffian invariant."""
+    if isinstance(solution, HybridSolution):
+        window = solution.reduced.window(0.0)
+        normal, pairing = window.terms(0.0)
+        invariant = pfaffian_sign(normal, solution.band.zeeman * window.projector, pairing)
+        found.report(invariant=invariant, gap=found.summary["induced_gap"])
+        return
+    edges, bands = solution.band_edges, solution.band.each(solution.bands.modes)
+    zeeman, pairing = solution.band.zeeman * np.eye(len(edges)), np.diag([b.gap for b in bands])
+    near = max(
+        np.count_nonzero(edges < abs(solution.band.zeeman) + solution.band.spin_orbit_energy), 1
+    )
+    pairs = list(zip(bands, edges, strict=True))[: near + 1]
+    gap = min(band_gap(band, edge) for band, edge in pairs)
+    found.report(invariant=pfaffian_sign(np.diag(edges), zeeman, pairing), gap=gap)
+    k = np.linspace(0, 1.3 * bands[0].turning_points(edges[:1]).max() + 0.02, K_POINTS)
+    energies = np.hstack([band.energies(np.array(edge), k) for band, edge in pairs])
+    found.store("k", k, "nm^-1", "k")
+    found.store("bdg_bands", np.sort(energies), "meV", "k", "branch")
+
+
+def finite_topology(solution: FiniteSolution, found: Findings) -> None:
+    """The scattering invariant, and the lowest level's two Majorana components, the left one first.
+
+    Their overlap ∫|γ_A||γ_B| is near 0 for a true pair of end modes, and near 1 for a fermion.
+    """
+    device, wire, levels = solution.device, solution.wire, solution.levels
+    # Leads as deep as the wire's own bands are nearly transparent to them.
+    depth = np.clip(-solution.effective_potential[:, 0].min(), 5, 2 * wire.hopping)
+    depth = device.conductance.lead_depth if device.conductance else depth
+    determinant = OpenWire(wire, depth).scatter(0.0).reflection_determinant()
+    weights = (np.array([levels.a[..., 0], levels.b[..., 0]]) ** 2).sum(axis=2)
+    weights = weights[np.argsort(weights @ device.slice_x)]
+    found.report(
+        invariant=-1 if determinant < 0 else 1,
+        reflection_determinant=determinant,
+        majorana_overlap=np.sqrt(weights.prod(axis=0)).sum(),
+        majorana_centres=weights @ device.slice_x,
+    )
+    found.store("majorana_density", weights / device.lattice.slice, "nm^-1", "component", "slice")

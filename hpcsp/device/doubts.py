@@ -1,0 +1,58 @@
+"""Warnings about input that can be solved, but may not be what was meant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from hpcsp.device.device import Device
+
+
+def _coarse_lattice(device: Device) -> Iterator[str]:
+    """From the deepest that the potential can be: at a conductor on the wire, with no screening."""
+    layout = device.layout
+    touching = [c.shape.distance(layout.outline.polygon) < 1 for c in layout.conductors]
+    depth = device.voltages[touching].max(initial=0) - device.wire.band_offset
+    wavelength = 2 * math.pi * math.sqrt(device.stiffness / max(depth, 1e-9))
+    steps = {"spacing": (device.lattice.spacing, 4)}
+    steps |= {"slice": (device.lattice.slice, 2)} if device.wire.length else {}
+    for key, (step, least) in steps.items():
+        if step > wavelength / least:
+            yield (
+                f"lattice.{key} = {step:g} nm looks too coarse for the Fermi wavelength, which may "
+                f"be as short as {wavelength:.3g} nm. Try {wavelength / (2 * least):.2g} nm."
+            )
+
+
+def _slips(device: Device) -> Iterator[str]:
+    voltages = abs(device.voltages)
+    if 0 < voltages.max() < 1 and abs(device.wire.band_offset) > 10:
+        yield f'All voltages are under 1 mV. If volts are meant, write "{voltages.max():g} V".'
+    if device.layout.outline.diameter < 2:
+        yield "The wire is under 2 nm across: a slip of units? Bare lengths are in nm."
+    if device.wire.rashba > 200:
+        yield f'wire.rashba is in meV nm. If meV Å is meant, write "{device.wire.rashba:g} meV*Å".'
+    for name, part in device.superconductors.items():
+        mean = np.mean(part.profile.voltages) if part.profile and part.profile.voltages else 0
+        if part.voltage and mean / part.voltage > 0.5:
+            yield (
+                f"superconductors.{name}.profile, about {mean:.3g} mV, is added to the voltage of "
+                f"{part.voltage:g} mV. If it holds V_SC itself, set the voltage to 0."
+            )
+
+
+def doubts(device: Device) -> Iterator[str]:
+    """All that can be seen before any work."""
+    if device.wire.length is None:
+        for key, part in device.parts.items():
+            if part.x is not None:
+                yield f"{key}.x has no effect: the wire is infinite, and so is every part."
+    for first, second in device.layout.contacts():
+        yield (
+            f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "
+            "is used; put a dielectric between them if that is not meant."
+        )
+    yield from _coarse_lattice(device)
+    yield from _slips(device)

@@ -1,0 +1,86 @@
+"""Setting a gate so that a band has a given chemical potential."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.lever_arms import Solve
+from hpcsp.device.device import Device
+from hpcsp.errors import SolverError
+from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
+from hpcsp.scf.workspace import Workspace
+
+MOST_TRIALS = 40
+FIRST_SLOPE = 0.2  # meV/mV
+
+
+def _mu(solution: FiniteSolution | InfiniteSolution, band: int, x: float | None) -> float:
+    edges = solution.band_edges
+    if isinstance(solution, FiniteSolution) and x is not None:
+        edges = solution.effective_potential[abs(solution.device.slice_x - x).argmin()]
+    if band > len(edges):
+        raise SolverError(f"tuning.band: only {len(edges)} bands were solved. Set solver.orbitals.")
+    return -float(edges[band - 1])
+
+
+def _next_voltage(trials: list[tuple[float, float]]) -> float:
+    """A secant step on (voltage, excess of μ), kept inside the bracket once there is one."""
+    voltage, excess = trials[-1]
+    slope = FIRST_SLOPE
+    if len(trials) > 1:
+        slope = (excess - trials[-2][1]) / (voltage - trials[-2][0])
+    # A positive voltage attracts electrons, so μ rises with it. Flat stretches get bounded steps.
+    reach = 200 + 2 * np.ptp([v for v, _ in trials])
+    guess = voltage - np.clip(excess / max(slope, 1e-9), -reach, reach)
+    opposite = [v for v, e in trials if e * excess < 0]
+    if not opposite:
+        return guess
+    other = min(opposite, key=lambda v: abs(v - voltage))
+    stalled = len(trials) > 2 and abs(excess) > 0.5 * abs(trials[-3][1])
+    return (
+        guess
+        if 0 < (guess - voltage) / (other - voltage) < 1 and not stalled
+        else (voltage + other) / 2
+    )
+
+
+def tune(
+    workspace: Workspace, device: Device, solve: Solve, found: Findings
+) -> FiniteSolution | InfiniteSolution:
+    """The solution at the voltage that `device.tuning` asks for. Collective.
+
+    Raises `SolverError` if no voltage within its limits gives that μ.
+    """
+    asked = device.tuning
+    assert asked
+    key, tolerance = f"gates.{asked.gate}.voltage", 10 * device.solver.tolerance
+    probe: dict[str, float] = {"solver.levels": max(device.solver.levels, asked.band)}
+    probe |= {} if asked.zeeman is None else {"conditions.zeeman": asked.zeeman}
+    voltage = workspace.tuned.get((key, asked.band), device.get(key))
+    trials: list[tuple[float, float]] = []
+    while True:
+        voltage = float(np.clip(round(voltage, 7), *asked.limits))
+        if len(trials) == MOST_TRIALS or voltage in dict(trials):
+            best, excess = min(trials, key=lambda trial: abs(trial[1]))
+            raise SolverError(
+                f"tuning: no voltage on {asked.gate} gives band {asked.band} μ = {asked.mu:g} meV. "
+                f"The nearest is {asked.mu + excess:.4g} meV, at {best:.6g} mV. Widen "
+                "tuning.limits, or choose another gate or band."
+            )
+        solution = solve(device.replace(probe | {key: voltage}))
+        if not solution.converged:
+            raise SolverError(
+                f"tuning: the solve at {voltage:g} mV did not converge. Start nearer."
+            )
+        excess = workspace.comm.bcast(_mu(solution, asked.band, asked.x) - asked.mu)
+        trials.append((voltage, excess))
+        if abs(excess) < tolerance:
+            break
+        voltage = _next_voltage(trials)
+    workspace.tuned[key, asked.band] = voltage
+    found.report(tuned_voltage=voltage)
+    found.store("tuning_voltages", [v for v, _ in trials], "mV", "trial")
+    found.store("tuning_mu", [asked.mu + excess for _, excess in trials], "meV", "trial")
+    tuned = device.replace({key: voltage})
+    return solution if tuned.input_key == solution.device.input_key else solve(tuned)
