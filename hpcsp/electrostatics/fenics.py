@@ -70,7 +70,8 @@ def cell_dofs(space: Any) -> np.ndarray:
 
 def input_nodes(mesh: Any, space: Any) -> np.ndarray:
     """For each degree of freedom of a linear space, the node as `create_mesh` was given it."""
-    geometry = mesh.geometry.dofmap
+    by_shape = getattr(mesh.geometry, "dofmaps", None)  # a list in 0.11, which deprecates dofmap
+    geometry = by_shape[0] if isinstance(by_shape, list) else mesh.geometry.dofmap
     geometry = geometry if isinstance(geometry, np.ndarray) else geometry.array
     nodes = np.empty(space.dofmap.index_map.size_local, int)
     nodes[cell_dofs(space).ravel()] = np.array(mesh.geometry.input_global_indices)[geometry.ravel()]
