@@ -5,7 +5,7 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from support import COARSE, GAP, GATE, INFINITE, OXIDE, SHELL, SMALL, TINY, ZEEMAN, wire
+from support import COARSE, GAP, GATE, INFINITE, OXIDE, ROOT, SHELL, SMALL, TINY, ZEEMAN, wire
 
 import hpcsp
 from hpcsp.scf import stores as stages
@@ -152,3 +152,10 @@ def test_orbitals_are_chosen_and_the_error_estimate_holds():
     exact = hpcsp.solve(wire(small, {"solver.orbitals": 37}))
     assert chosen.orbitals < 37
     assert abs(chosen.energies - exact.energies).max() < chosen.orbital_error < 0.05
+
+
+def test_several_levels_pinned_at_once(workspace):
+    """With too few orbitals, three or more Kramers pairs of this device end at zero energy."""
+    changes = COARSE | {"lattice.slice": 25}
+    solution = workspace.finite(hpcsp.load(ROOT / "inputs" / "three-gates.toml", changes), 4)
+    assert solution.converged and solution.levels.energies[5] < 1e-5

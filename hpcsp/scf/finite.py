@@ -17,8 +17,10 @@ from hpcsp.scf.filling import fill_levels
 from hpcsp.scf.screening import screened
 
 FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
-MOST_WATCHED = 8  # levels that are looked for because they might cross zero
-MOST_ACTIVE = 4  # levels whose occupations are solved for together; each pair costs an update
+# Each pair of levels whose occupations are solved for together costs a Hartree update. So there
+# are few at first, and more the longer the loop takes: several dots can each pin a level.
+ACTIVE, PATIENCE, MOST_ACTIVE = 4, 7, 20
+PAIR_BYTES = 2**28  # for those pairs' density matrices
 STRONG = 0.5  # charging energy over excitation energy, from which on mixing alone is slow
 
 Hartree = Callable[[np.ndarray], np.ndarray]
@@ -59,20 +61,26 @@ class FiniteWire:
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
         self.monitor, self.kernel = monitor, kernel
+        self.steps = 0
         self.reach = 0.3  # meV: how far the next step may move a level
         self.sharp = 0.0  # meV: levels below it react more than their own charging allows
 
     def hamiltonian(self, potential: np.ndarray) -> EffectiveWire:
         return replace(self.bare, transverse=self.bare.transverse + potential)
 
+    @property
+    def _most_active(self) -> int:
+        room = 2 * int(np.sqrt(PAIR_BYTES / self.bare.transverse.nbytes) / 2)
+        return min(ACTIVE * (1 + self.steps // PATIENCE), MOST_ACTIVE, max(room, ACTIVE))
+
     def _near_zero(self, finder: LevelFinder) -> Levels:
         """All levels that the poles leave out, and the next few if a step could reach them."""
         window = max(FLOOR, self.reach, self.sharp) if self.hartree else FLOOR
         watched = finder.count(window)
-        if watched <= MOST_WATCHED and window == FLOOR or not watched:
+        if watched <= self._most_active and window == FLOOR or not watched:
             return finder.below(window, watched, watched)
         needed = finder.count(FLOOR)
-        return finder.below(FLOOR, needed, max(needed, min(watched, MOST_WATCHED)))
+        return finder.below(FLOOR, needed, max(needed, min(watched, self._most_active)))
 
     def density(self, potential: np.ndarray) -> tuple[np.ndarray, Levels]:
         """The density matrices (slice, orbital, orbital) from all states, and the lowest levels."""
@@ -99,6 +107,7 @@ class FiniteWire:
             active = self._active(levels, filled.hartree - potential)
             if len(active):
                 filled = self._settle(active, filled, potential)
+        self.steps += 1
         step = abs(filled.hartree - potential).max()
         self.reach = self.solver.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
         if self.kernel is None:
@@ -110,7 +119,7 @@ class FiniteWire:
         """The levels that a change of the potential could move to zero, or past it."""
         shifts = np.linalg.norm(levels.project(change), axis=0)
         near = levels.energies < np.maximum(2 * shifts + 6 * self.thermal, self.sharp)
-        chosen = np.flatnonzero(near)[:MOST_ACTIVE] if near.any() else np.empty(0, int)
+        chosen = np.flatnonzero(near)[: self._most_active] if near.any() else np.empty(0, int)
         return levels[self.solver.comm.bcast(chosen)]
 
     def _settle(self, levels: Levels, filled: Filled, potential: np.ndarray) -> Filled:
@@ -119,17 +128,27 @@ class FiniteWire:
         count = len(levels)
         units = np.eye(count**2).reshape(-1, count, count)
         charges = np.array([levels.density(unit) for unit in units])
+        # Spin and symmetry make many of the pairs' charges alike, so only a basis is updated.
+        flat = charges.reshape(count**2, -1)
+        weights, mixtures = np.linalg.eigh(flat @ flat.T)
+        mixtures = self.solver.comm.bcast(mixtures[:, weights >= 1e-14 * weights[-1]])
+        charges = np.tensordot(mixtures, charges, (0, 0))
         potentials = np.array([self.hartree(charge) for charge in charges])
-        charging = -np.array([levels.project(each).ravel() for each in potentials])
+        charging = -mixtures @ np.array([levels.project(each).ravel() for each in potentials])
         charging = (charging + charging.T) / 2
         # Levels that matter stay in from step to step, or mixing would see the slope jump.
         pairs = levels.energies[:, None] + levels.energies + 4 * self.thermal
         strong = (charging.diagonal().reshape(count, count) > STRONG * pairs).any(axis=0)
-        self.sharp = self.solver.comm.bcast((1.5 * levels.energies + FLOOR)[strong].max(initial=0))
+        least = self.sharp if self.steps > 2 * PATIENCE else 0
+        sharp = (1.5 * levels.energies + FLOOR)[strong].max(initial=least)
+        self.sharp = self.solver.comm.bcast(sharp)
         present = np.diag(polarisation(levels.energies, self.thermal)).ravel()
         bare = np.diag(levels.energies) + levels.project(filled.hartree - potential)
         bare += (charging @ present).reshape(count, count)
-        change = self.solver.comm.bcast(fill_levels(bare, charging, self.thermal).ravel() - present)
+        change = (
+            self.solver.comm.bcast(fill_levels(bare, charging, self.thermal).ravel() - present)
+            @ mixtures
+        )
         return Filled(
             filled.density + np.tensordot(change, charges, 1),
             filled.hartree + np.tensordot(change, potentials, 1),
