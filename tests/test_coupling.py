@@ -50,7 +50,7 @@ def test_the_coupling_of_a_hexagon_obeys_rellichs_identity():
 
 
 def test_interface_pairing_with_all_orbitals_is_pairing_on_the_surface_sites(workspace):
-    device = wire(TINY, WEAK, {SC + "parent_gap": 1e8})
+    device = wire(TINY, WEAK, {SC + "parent_gap": 1e6})
     greens = workspace.greens(device)
     # In a hexagon on the lattice's rows, each link through the wall weighs 4/(3√3 a³).
     y, z = device.cross_section.sites.T

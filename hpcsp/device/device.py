@@ -6,6 +6,7 @@ import copy
 import hashlib
 import itertools
 import json
+import math
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from os import PathLike
@@ -16,15 +17,15 @@ import numpy as np
 from pydantic import PrivateAttr, ValidationError
 
 from hpcsp.constants import BOHR_MAGNETON, BOLTZMANN, KINETIC
-from hpcsp.device import sweep
+from hpcsp.device import limits, sweep
 from hpcsp.device.checks import mistakes
 from hpcsp.device.description import Description
+from hpcsp.device.editing import assign, changed, fill, without_mistakes
 from hpcsp.device.lattice import Lattice, build_lattice
 from hpcsp.device.layout import Layout, lay_out
-from hpcsp.device.table import Mistake, explain, nearest
+from hpcsp.device.table import Mistake, explain, refusal, sentence
 from hpcsp.errors import InputError
 
-NAMED = ("superconductors", "dielectrics", "gates", "surface_charges", "impurities")
 GEOMETRIC = {"facets", "thickness", "vertices", "x"}
 NOT_IN_BASIS: dict[str, Any] = {
     "wire": {"g_factor"},
@@ -36,7 +37,6 @@ NOT_IN_BASIS: dict[str, Any] = {
     "tuning": True,
     "solver": {"orbitals", "orbital_tolerance", "levels", "max_iterations"},
 }
-ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}
 
 
 class Device(Description):
@@ -63,21 +63,24 @@ class Device(Description):
         given, folder = copy.deepcopy(dict(tables)), Path(folder).absolute()
         swept = given.pop("sweep", {})
         if not isinstance(swept, Mapping):
-            raise _refusal(source, ["sweep: must be a table. Write [sweep]."])
-        try:
-            device = cls._checked(given, source, folder, whole=not swept)
-        except InputError:
-            # A key that is swept needs no value of its own.
-            for key, values in sweep.flatten(swept):
-                first = values.get("start") if isinstance(values, Mapping) else None
-                first = values[0] if isinstance(values, list) and values else first
-                if first is not None:
-                    _fill(given, key, first)
-            device = cls._checked(given, source, folder, whole=not swept)
-        try:
-            device._axes = sweep.expand(swept, device._resolve)
-        except Mistake as mistake:
-            raise _refusal(source, [f"sweep.{mistake.key}".rstrip(".") + f": {mistake}."]) from None
+            raise refusal(source, ["sweep: must be a table. Write [sweep]."])
+        # A key that is swept needs no value of its own.
+        for key, first in sweep.first_values(swept):
+            fill(given, key, first)
+        device = cls._checked(given, source, folder, whole=not swept)
+        lines = []
+        for key, values in sweep.flatten(swept):
+            try:
+                device._axes[key] = sweep.expand(key, values, device._resolve)
+            except Mistake as mistake:
+                lines.append(f"{source}: sweep.{mistake.key}: {sentence(mistake)}")
+            except InputError as error:
+                lines.append(str(error))
+        if (count := math.prod(map(len, device._axes.values()))) > limits.SWEEP_POINTS:
+            limit = f"the limit is {limits.SWEEP_POINTS}"
+            lines.append(f"{source}: sweep: has {count} points, and {limit}. Lower the counts.")
+        if lines:
+            raise InputError("\n".join(lines))
         if swept:
             device.at(next(device.points()))
         return device
@@ -89,11 +92,23 @@ class Device(Description):
         try:
             device = cls.model_validate(given, context=folder)
         except ValidationError as failure:
-            raise _refusal(source, explain(cls, failure)) from None
+            raise refusal(
+                source, explain(cls, failure) + cls._further(given, folder, failure)
+            ) from None
         device._given, device._source, device._folder = given, source, folder
         if whole and (lines := mistakes(device, lambda: device.layout)):
-            raise _refusal(source, lines)
+            raise refusal(source, lines)
         return device
+
+    @classmethod
+    def _further(cls, given: dict[str, Any], folder: Path, failure: ValidationError) -> list[str]:
+        """The mistakes between those tables that are right by themselves."""
+        try:
+            device = cls.model_validate(without_mistakes(given, failure), context=folder)
+        except ValidationError:
+            return []
+        lines = mistakes(device, lambda: device.layout)
+        return [line for line in lines if not line.startswith(("gates:", "tuning.gate:"))]
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         given = copy.deepcopy(self._given)
@@ -101,7 +116,7 @@ class Device(Description):
             try:
                 assign(given, key, value, new_parts=False)
             except Mistake as mistake:
-                raise _refusal(self._source, [f"{mistake.key}: {mistake}"]) from None
+                raise refusal(self._source, [f"{mistake.key}: {mistake}"]) from None
         return given
 
     def _resolve(self, key: str, value: Any) -> Any:
@@ -260,73 +275,3 @@ class _Keyed:
 def _layout(keyed: _Keyed) -> Layout:
     device = keyed.device
     return lay_out(device.wire, device.parts, device.domain, device.lattice.spacing)
-
-
-def _refusal(source: str, lines: list[str]) -> InputError:
-    return InputError("\n".join(f"{source}: {line}" for line in dict.fromkeys(lines)))
-
-
-def _fill(tables: dict[str, Any], key: str, value: Any) -> None:
-    """Set a key whose table is there and lacks it."""
-    *path, name = key.split(".")
-    table: Any = tables
-    for step in path:
-        table = table.get(step) if isinstance(table, dict) else None
-    if isinstance(table, dict) and key not in ALTERNATIVES:
-        table.setdefault(name, value)
-
-
-def assign(tables: dict[str, Any], key: str, value: Any, new_parts: bool) -> None:
-    """Set a dotted key in nested dictionaries and lists; None removes it."""
-    steps = key.split(".")
-    if len(steps) > 2 and steps[0] in NAMED and not new_parts:
-        names = tables.get(steps[0], {})
-        if steps[1] not in names:
-            offer = nearest(steps[1], names) if names else "Add its table first."
-            raise Mistake(key, f'there is no part "{steps[1]}" in {steps[0]}. {offer}')
-    table: Any = tables
-    for depth, step in enumerate(steps):
-        index: Any = step
-        if isinstance(table, list) and step.isdigit() and int(step) < len(table):
-            index = int(step)
-        elif not isinstance(table, dict):
-            raise Mistake(key, f'{".".join(steps[:depth])} has no entry "{step}". Set it whole.')
-        if depth < len(steps) - 1:
-            inner = table[index] if isinstance(table, list) else table.get(index, {})
-            table[index] = list(inner) if isinstance(inner, tuple) else inner
-            table = table[index]
-        elif value is None and isinstance(table, dict):
-            table.pop(index, None)
-        else:
-            table[index] = copy.deepcopy(value)
-    if key in ALTERNATIVES and value is not None:
-        table.pop(ALTERNATIVES[key], None)
-
-
-def changed(tables: dict[str, Any], changes: Mapping[str, Any], source: str) -> dict[str, Any]:
-    """`tables`, with `changes` made in place and their keys taken out of the sweep."""
-    if isinstance(tables.get("sweep", {}), Mapping):
-        rivals = {f"conditions.{ALTERNATIVES[key]}" for key in changes if key in ALTERNATIVES}
-        swept = sweep.flatten(tables.get("sweep", {}))
-        tables["sweep"] = {key: v for key, v in swept if key not in {*changes, *rivals}}
-    for key, value in changes.items():
-        try:
-            if key.startswith("sweep.") and isinstance(tables["sweep"], dict):
-                _assign_sweep(tables["sweep"], key.removeprefix("sweep.").replace('"', ""), value)
-            else:
-                # A part that gets just one key is far more often a misspelt name than a new part.
-                part = key.rpartition(".")[0] + "."
-                assign(tables, key, value, sum(k.startswith(part) for k in changes) > 1)
-        except Mistake as mistake:
-            raise _refusal(source, [f"{mistake.key}: {mistake}"]) from None
-    return tables
-
-
-def _assign_sweep(swept: dict[str, Any], key: str, value: Any) -> None:
-    stem, _, last = key.rpartition(".")
-    if last in sweep.RANGE_KEYS and isinstance(swept.get(stem), dict):
-        swept[stem][last] = value
-    elif value is None:
-        swept.pop(key, None)
-    else:
-        swept[key] = copy.deepcopy(value)

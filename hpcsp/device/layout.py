@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +13,6 @@ import shapely
 from hpcsp.device.outline import Outline, outline
 from hpcsp.device.parts import Dielectric, Part, Superconductor, Wire
 from hpcsp.device.settings import Domain
-from hpcsp.device.table import Mistake
 
 TOUCH = 1e-5  # nm: edges that are closer than this coincide
 MARGIN = 15  # the default distance to the outer boundary, in sizes of the whole device
@@ -83,10 +81,7 @@ def _stack(
     for key, part in parts.items():
         if part.facets is None or part.thickness is None:
             continue
-        try:
-            edges = shape.edges(part.facets)
-        except ValueError as error:
-            raise Mistake(f"{key}.facets", str(error)) from None
+        edges = shape.edges(part.facets)
         under = [
             outer
             for other, (theirs, _, outer) in layers.items()
@@ -124,12 +119,6 @@ def _ranges(
             ranges[key] = span
         elif part.x is None:
             ranges[key] = (0.0, length) if on_wire else span
-        elif part.x[0] < span[0] - TOUCH or part.x[1] > span[1] + TOUCH:
-            raise Mistake(
-                f"{key}.x",
-                f"[{part.x[0]:g}, {part.x[1]:g}] reaches outside the domain, [{span[0]:g}, "
-                f"{span[1]:g}]. Shorten it, or raise wire.length or domain.padding",
-            )
         else:
             ranges[key] = part.x
     return ranges
@@ -145,10 +134,7 @@ def _whole(ranges: list[tuple[float, float]], span: tuple[float, float]) -> bool
 
 
 def lay_out(wire: Wire, parts: Mapping[str, Part], domain: Domain, spacing: float) -> Layout:
-    """Place the parts, given in the order superconductors, dielectrics, gates.
-
-    Raises `Mistake` for a part that cannot be placed.
-    """
+    """Place the parts, given in the order superconductors, dielectrics, gates."""
     shape = outline(wire, chord=spacing)
     span = (0.0 - domain.padding, wire.length + domain.padding) if wire.length else (0.0, 1.0)
     ranges = _ranges(parts, wire.length, span)
@@ -194,9 +180,7 @@ def lay_out(wire: Wire, parts: Mapping[str, Part], domain: Domain, spacing: floa
     core = Region("wire", shape.polygon, (0.0, wire.length or 1.0), wire.permittivity, "wire")
     insulators = (*by_form["plane"], *reversed(by_form["layer"]), *by_form["polygon"], core)
     conductors = tuple(item for item in regions if item.permittivity is None)
-    layout = Layout(shape, box, span, insulators, conductors)
-    _check(layout)
-    return layout
+    return Layout(shape, box, span, insulators, conductors)
 
 
 def _overlap(first: shapely.Geometry, second: shapely.Geometry) -> bool:
@@ -207,21 +191,21 @@ def _overlap(first: shapely.Geometry, second: shapely.Geometry) -> bool:
     return bool(first.buffer(-10 * TOUCH).intersects(second))
 
 
-def _check(layout: Layout) -> None:
-    for item in layout.regions:
-        if not layout.box.buffer(TOUCH).contains(item.shape) or not math.isfinite(item.shape.area):
-            raise Mistake(
-                item.key,
-                "lies outside the domain, which ends at the gate plane. Move it up, or put a "
-                "dielectric over the plane",
-            )
+def clashes(layout: Layout) -> Iterator[str]:
+    """A line for each part that lies where it cannot, in the form "key: fault. Mend."."""
     wire = layout.insulators[-1]
+    for item in layout.regions:
+        if not layout.box.buffer(TOUCH).contains(item.shape):
+            yield (
+                f"{item.key}: lies outside the domain, which ends at the gate plane. Move it up, "
+                "or put a dielectric over the plane."
+            )
     for item in layout.conductors:
         if _share_x(item.x, wire.x) and _overlap(wire.shape, item.shape):
-            raise Mistake(item.key, "overlaps the wire. Move its vertices out of the wire")
+            yield f"{item.key}: overlaps the wire. Move its vertices out of the wire."
     for first, second in layout.contacts():
         if _overlap(first.shape, second.shape):
-            raise Mistake(
-                second.key,
-                f"overlaps {first.key}. Give them ranges of x that only abut, or move one",
+            yield (
+                f"{second.key}: overlaps {first.key}. Give them ranges of x that only abut, or "
+                "move one."
             )

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from hpcsp.device.columns import read_columns
+from hpcsp.device.columns import read_profile
 from hpcsp.device.table import Mistake, Table
 from hpcsp.device.units import Integer, Length, Size, Voltage
 from hpcsp.errors import InputError
@@ -44,7 +44,7 @@ class Profile(Table):
             return given
         try:
             path = Path(info.context or ".", given["file"].replace("\\", "/"))
-            return given | dict(zip(TABLE_KEYS, read_columns(path, ("nm", "mV")), strict=True))
+            return given | dict(zip(TABLE_KEYS, read_profile(path), strict=True))
         except InputError as error:
             raise Mistake("file", str(error)) from None
 

@@ -9,7 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcsp.device.device import Device, changed
+from hpcsp.device.device import Device
+from hpcsp.device.editing import changed
 from hpcsp.device.text import read_text
 from hpcsp.errors import InputError
 

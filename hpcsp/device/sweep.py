@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcsp.device import limits
-from hpcsp.device.table import Mistake, nearest
+from hpcsp.device.table import Mistake, Table, nearest
 
 RANGE_KEYS = ("start", "stop", "count")
 
@@ -48,26 +48,28 @@ def _spread(key: str, ends: Mapping[str, Any], resolve: Callable[[str, Any], Any
     return [resolve(key, value) for value in values] if type(start) is int else values
 
 
-def expand(
-    table: Mapping[str, Any], resolve: Callable[[str, Any], Any]
-) -> dict[str, tuple[Any, ...]]:
-    """Each swept key's values, where `resolve(key, value)` checks one and converts its unit."""
-    axes = {}
+def first_values(table: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """The first value of each swept key that has one, unchecked."""
     for key, given in flatten(table):
-        if isinstance(given, np.ndarray | range):
-            given = np.asarray(given).tolist()
-        if isinstance(given, Mapping):
-            axes[key] = tuple(_spread(key, given, resolve))
-        elif isinstance(given, list | tuple) and 0 < len(given) <= limits.SWEEP_POINTS:
-            axes[key] = tuple(resolve(key, value) for value in given)
-        else:
-            raise Mistake(
-                key,
-                f"needs 1 to {limits.SWEEP_POINTS} values. Give a list, or "
-                "{ start = 0, stop = 1, count = 11 }",
-            )
-    if (count := math.prod(map(len, axes.values()))) > limits.SWEEP_POINTS:
+        if isinstance(given, Mapping) and "start" in given:
+            yield key, given["start"]
+        elif isinstance(given, list | tuple | range | np.ndarray) and len(given):
+            yield key, given[0]
+
+
+def expand(key: str, given: Any, resolve: Callable[[str, Any], Any]) -> tuple[Any, ...]:
+    """A swept key's values, where `resolve(key, value)` checks one and converts its unit."""
+    if isinstance(given, np.ndarray | range):
+        given = np.asarray(given).tolist()
+    if isinstance(given, Mapping):
+        return tuple(_spread(key, given, resolve))
+    if not isinstance(given, list | tuple) or not 0 < len(given) <= limits.SWEEP_POINTS:
         raise Mistake(
-            "", f"has {count} points, and the limit is {limits.SWEEP_POINTS}. Lower the counts"
+            key,
+            f"needs 1 to {limits.SWEEP_POINTS} values. Give a list, or "
+            "{ start = 0, stop = 1, count = 11 }",
         )
-    return axes
+    values = tuple(resolve(key, value) for value in given)
+    if any(isinstance(value, Table | dict) for value in values):
+        raise Mistake(key, "is a table. Sweep the keys inside it")
+    return values

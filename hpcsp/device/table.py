@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from hpcsp.device.units import Unit
+from hpcsp.errors import InputError
 
 
 class Table(BaseModel):
@@ -102,6 +103,10 @@ def _unknown(root: type[Table], path: Sequence[Any]) -> str:
     return f"unknown key. {offer}"
 
 
+def sentence(error: Exception) -> str:
+    return str(error) if str(error).endswith(("?", ".")) else f"{error}."
+
+
 def explain(root: type[Table], failure: ValidationError) -> list[str]:
     """One line for each mistake, in the form "key: what is wrong. The mend."."""
     lines = []
@@ -114,7 +119,7 @@ def explain(root: type[Table], failure: ValidationError) -> list[str]:
         elif kind == "missing":
             text = "is missing. Add it."
         elif cause is not None:
-            text = str(cause) if str(cause).endswith(("?", ".")) else f"{cause}."
+            text = sentence(cause)
         elif (
             kind in ("model_type", "dict_type")
             and len(path) == 2
@@ -129,3 +134,8 @@ def explain(root: type[Table], failure: ValidationError) -> list[str]:
         key = ".".join(str(step) for step in path if step not in ("[key]", ""))
         lines.append(f"{key}: {text}")
     return lines
+
+
+def refusal(source: str, lines: Iterable[str]) -> InputError:
+    """One error for all of a file's mistakes."""
+    return InputError("\n".join(f"{source}: {line}" for line in dict.fromkeys(lines)))

@@ -28,6 +28,8 @@ def _decode(raw: bytes, path: Path) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise InputError(f"{path}: is broken {encoding} text. Save it as UTF-8.") from None
+    if b"\0" in raw:
+        return "\0"  # no text at all
     # No mark says which code page this is. It only matters outside comments and titles.
     text = raw.decode("cp1252", errors="replace")
     for number, line in enumerate(text.splitlines(), 1):

@@ -11,7 +11,8 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator
 
-LARGEST = 1e9  # no quantity of a real device comes near, and squares of it stay finite
+# No real device comes near these, so "0.25 MeV" is caught. Densities have their own check.
+LARGEST = {"nm": 1e7, "meV": 1e6, "mV": 1e6, "T": 1e3, "nm^-2": 1e300, "nm^-3": 1e300}
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)", re.DOTALL)
 # Names with small powers only: pint would evaluate any arithmetic.
 _UNIT = re.compile(r"(?:1?\s*/\s*)?(?:(?:[^\W\d]|°)+(?:(?:\^|\*\*)?-?\d(?![\d.^]))?[\s*/]*){1,6}")
@@ -36,8 +37,8 @@ def _convert(number: float, given: str, unit: str) -> float:
 
     if not _UNIT.fullmatch(given):
         raise ValueError(f"{given!r} is no unit")
-    spelled = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", given.replace("Å", "angstrom"))
-    spelled = re.sub(r"(?i)[aå]ngstr[oö]ms?", "angstrom", spelled)
+    spelled = re.sub(r"(?<=[^\W\d])(-?\d)", r"^\1", given)
+    spelled = re.sub(r"(?i:[aå]ngstr[oö]ms?)|Å", "angstrom", spelled)
     try:
         quantity = _registry().Quantity(number, re.sub(r"^/", "1/", spelled))
         # Twelve digits, so that "0.05 um" and 50 are the same geometry.
@@ -67,8 +68,11 @@ def to_number(value: object, unit: str) -> float:
         number = float(value) if abs(value) < 1e300 else math.inf  # type: ignore[operator]
     else:
         raise ValueError(f"{value!r} is not a number. {mend}")
-    if not abs(number) <= (1e300 if "^-" in unit else LARGEST):
-        raise ValueError(f"{value!r} is not a finite number of a usable size. {mend}")
+    if not math.isfinite(number):
+        raise ValueError(f"{value!r} is not a finite number. {mend}")
+    if abs(number) > LARGEST.get(unit, 1e10):
+        size = f"{number:.3g} {unit}".strip()
+        raise ValueError(f"{value!r} is {size}, which looks like a slip of units. {mend}")
     return number
 
 
