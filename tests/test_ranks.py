@@ -89,3 +89,24 @@ sys.exit(main(sys.argv[1:]))
         expect=1,
     )
     assert done.stderr.count("planted") == 1
+
+
+def test_spectrum_slicing_gives_all_of_a_cross_sections_modes():
+    """It takes over on many ranks; here it is made to on three, with LAPACK ruled out."""
+    done = script(
+        """
+import numpy as np, scipy.linalg, support
+from hpcsp.electrostatics import greens, modes
+from hpcsp.parallel import runtime, shares
+comm = shares.world()
+runtime.start_petsc(comm)
+modes.SLICING_RANKS, modes.SLICING_SIZE, scipy.linalg.eigh = 1, 1, None
+found = greens.compute_greens(comm, support.wire(support.SMALL, {"lattice.spacing": 5}))
+section, (values, shapes) = found.sections[0], vars(found.modes[0]).values()
+inverse = np.linalg.inv(section.free_stiffness.toarray())
+assert abs(shapes / values @ shapes.T - inverse).max() < 1e-8 * inverse.max()
+print("complete")
+""",
+        ranks=3,
+    )
+    assert done.stdout.count("complete") == 3

@@ -118,14 +118,14 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
                     "the wire's ends or outside the domain. Give [x, y, z] in nm."
                 )
                 break
-    for name, part in device.superconductors.items():
+    for key, part in device.conductors.items():
         start, end = part.x or (0, length)
         known = part.profile.positions if part.profile else None
         if known and (
             known[0] > start + device.lattice.slice or known[-1] < end - device.lattice.slice
         ):
             yield (
-                f"superconductors.{name}.profile: runs from {known[0]:g} to {known[-1]:g} nm, and "
+                f"{key}.profile: runs from {known[0]:g} to {known[-1]:g} nm, and "
                 f"the part from {start:g} to {end:g}. Extend it, or head its columns with units, "
                 "as in: x (um), V (mV)."
             )

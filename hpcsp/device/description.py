@@ -5,7 +5,7 @@ from __future__ import annotations
 from pydantic import Field
 
 from hpcsp.device.charges import Impurities, SurfaceCharge
-from hpcsp.device.parts import Dielectric, Gate, Name, Part, Superconductor, Wire
+from hpcsp.device.parts import Conductor, Dielectric, Gate, Name, Part, Superconductor, Wire
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
 from hpcsp.device.settings import Conditions, Domain, LatticeSettings, SolverSettings
 from hpcsp.device.table import Table
@@ -37,3 +37,8 @@ class Description(Table):
             for kind in ("superconductors", "dielectrics", "gates")
             for name, part in getattr(self, kind).items()
         }
+
+    @property
+    def conductors(self) -> dict[str, Conductor]:
+        """Those of `parts` that have a voltage."""
+        return {key: part for key, part in self.parts.items() if isinstance(part, Conductor)}

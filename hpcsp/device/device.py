@@ -214,20 +214,18 @@ class Device(Description):
     @property
     def voltages(self) -> np.ndarray:
         """The conductors' voltages in mV, in the layout's order."""
-        parts: list[Any] = [*self.superconductors.values(), *self.gates.values()]
-        return np.array([part.voltage for part in parts])
+        return np.array([part.voltage for part in self.conductors.values()])
 
-    def covered(self, name: str) -> np.ndarray:
-        """Which slices have their middle under a superconductor; (slice,) bool."""
-        key = f"superconductors.{name}"
-        return next(r for r in self.layout.conductors if r.key == key).covers(self.slice_x)
+    def covered(self, key: str) -> np.ndarray:
+        """Which slices have their middle in a conductor's range; (slice,) bool."""
+        return self.layout.conductor(key).covers(self.slice_x)
 
     @property
     def gaps(self) -> np.ndarray:
         """The uniform induced gap of each slice in meV: the largest of those that cover it."""
         gaps = np.zeros(len(self.slice_x))
         for name, part in self.superconductors.items():
-            gaps = np.maximum(gaps, part.gap * self.covered(name))
+            gaps = np.maximum(gaps, part.gap * self.covered(f"superconductors.{name}"))
         return gaps
 
     @property

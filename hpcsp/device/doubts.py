@@ -34,12 +34,12 @@ def _slips(device: Device) -> Iterator[str]:
         yield "The wire is under 2 nm across: a slip of units? Bare lengths are in nm."
     if device.wire.rashba > 200:
         yield f'wire.rashba is in meV nm. If meV Å is meant, write "{device.wire.rashba:g} meV*Å".'
-    for name, part in device.superconductors.items():
+    for key, part in device.conductors.items():
         mean = np.mean(part.profile.voltages) if part.profile and part.profile.voltages else 0
         if part.voltage and mean / part.voltage > 0.5:
             yield (
-                f"superconductors.{name}.profile, about {mean:.3g} mV, is added to the voltage of "
-                f"{part.voltage:g} mV. If it holds V_SC itself, set the voltage to 0."
+                f"{key}.profile, about {mean:.3g} mV, is added to the voltage of "
+                f"{part.voltage:g} mV. If it holds the whole voltage, set that to 0."
             )
 
 

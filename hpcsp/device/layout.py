@@ -51,6 +51,9 @@ class Layout:
     def regions(self) -> tuple[Region, ...]:
         return self.insulators + self.conductors
 
+    def conductor(self, key: str) -> Region:
+        return next(region for region in self.conductors if region.key == key)
+
     def stretches(self) -> list[tuple[float, frozenset[Any]]]:
         """The middle of each stretch of x where no part starts or ends, and what is there."""
         cuts = np.unique([end for region in self.regions for end in region.x])

@@ -147,10 +147,15 @@ class Dielectric(Part):
     permittivity: Permittivity
 
 
-class Gate(Part):
-    """A metal at a fixed voltage."""
+class Conductor(Part):
+    """A part whose voltage is given, as a constant plus perhaps a `profile` along x."""
 
     voltage: Voltage
+    profile: Profile | None = None
+
+
+class Gate(Conductor):
+    """A normal metal."""
 
 
 class ShellLattice(Table):
@@ -169,18 +174,16 @@ class ShellLattice(Table):
         return self
 
 
-class Superconductor(Part):
+class Superconductor(Conductor):
     """A conductor at the work-function difference V_SC, which induces pairing in the wire.
 
     The pairing is a uniform `gap`, or comes from the `parent_gap` by a `coupling` or a `lattice`.
     """
 
-    voltage: Voltage
     gap: Annotated[Energy, Field(ge=0)] = 0.0
     parent_gap: Annotated[Energy, Field(ge=0.01)] | None = None
     coupling: Annotated[EnergyVolume, Field(ge=0)] | None = None
     lattice: ShellLattice | None = None
-    profile: Profile | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_pairing(self) -> Self:

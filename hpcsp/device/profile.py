@@ -20,7 +20,7 @@ Seed = Annotated[Integer, Field(ge=0, lt=2**32)]
 
 
 class Profile(Table):
-    """What is added to a superconductor's voltage, in mV.
+    """What is added to a conductor's voltage, in mV.
 
     A `file` is read into `positions` and `voltages`, so that results hold their whole input.
     A random profile has the covariance rms² exp(−d²/2ℓ²).

@@ -27,9 +27,7 @@ def suited(device: Description) -> Iterator[str]:
         f"analysis.{k}" for k in ("interaction_tensor", "self_interaction") if getattr(asked, k)
     ]
     of_finite += [f"impurities.{name}" for name in device.impurities]
-    of_finite += [
-        f"superconductors.{n}.profile" for n, p in device.superconductors.items() if p.profile
-    ]
+    of_finite += [f"{key}.profile" for key, part in device.conductors.items() if part.profile]
     of_finite += ["conductance"] * bool(device.conductance)
     of_finite += ["tuning.x"] * bool(device.tuning and device.tuning.x is not None)
     for key in [*lattices, *schemes, *analytic] if finite else []:

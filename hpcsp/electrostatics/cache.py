@@ -14,7 +14,8 @@ from hpcsp.device.device import Device
 from hpcsp.electrostatics.fenics import user_cache
 from hpcsp.electrostatics.greens import Greens, compute_greens, join_segments
 from hpcsp.electrostatics.mesh import Mesh
-from hpcsp.electrostatics.section import Modes, Section
+from hpcsp.electrostatics.modes import Modes
+from hpcsp.electrostatics.section import Section
 from hpcsp.electrostatics.segments import find_segments
 from hpcsp.errors import StorageError
 from hpcsp.parallel import hdf5

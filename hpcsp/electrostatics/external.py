@@ -13,7 +13,7 @@ from hpcsp.parallel.shares import Comm, share
 def _profiles(device: Device, edges: np.ndarray) -> np.ndarray:
     """What is added to each conductor's voltage between `edges`, in mV; (conductor, interval)."""
     added = np.zeros((len(device.voltages), len(edges[1:])))
-    for row, part in enumerate(device.superconductors.values()):
+    for row, part in enumerate(device.conductors.values()):
         if part.profile:
             added[row] = part.profile.mean_between(edges)
     return added
@@ -40,7 +40,7 @@ def external_potential(comm: Comm, device: Device, greens: Greens) -> np.ndarray
         potential = _from_local_boundaries(comm, device, greens)
     else:
         potential = device.voltages @ greens.laplace
-        if poisson and any(part.profile for part in device.superconductors.values()):
+        if poisson and any(part.profile for part in device.conductors.values()):
             added = _profiles(device, poisson.planes.edges)
             boundary = conductor_boundary(device, greens.mesh, poisson.planes, added)
             potential += poisson.on_sites(poisson.of_boundary(boundary))

@@ -12,8 +12,9 @@ from hpcsp.device.device import Device
 from hpcsp.electrostatics.assembly import assemble, warm_up
 from hpcsp.electrostatics.boundary import Boundary, boundary_values
 from hpcsp.electrostatics.mesh import Mesh, make_mesh
+from hpcsp.electrostatics.modes import Modes, find_modes
 from hpcsp.electrostatics.poisson import Poisson, Probe
-from hpcsp.electrostatics.section import Modes, Section, find_modes, line_greens, solve
+from hpcsp.electrostatics.section import Section, line_greens, solve
 from hpcsp.electrostatics.segments import Planes, Segments, find_segments, place_planes
 from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import on_root, together
@@ -123,7 +124,7 @@ def compute_greens(comm: Comm, device: Device) -> Greens:
         laplace = potentials[None, :, :sites]
         return Greens(mesh, segments, sections, [], lines, laplace, capacitance, None)
 
-    modes = find_modes(comm, sections)
+    modes = find_modes(comm, sections, mesh.mirror())
     poisson = join_segments(comm, device, segments, sections, modes)
     boundaries = [conductor_boundary(device, mesh, poisson.planes, unit[:, None]) for unit in units]
     solutions = [poisson.of_boundary(boundary) for boundary in boundaries]

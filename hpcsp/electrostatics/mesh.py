@@ -41,6 +41,14 @@ class Mesh:
     cells_in: np.ndarray
     nodes_on: np.ndarray
 
+    def mirror(self) -> np.ndarray | None:
+        """Each node's image in y = 0, if all have one."""
+        y, z = self.points.T
+        y = np.where(abs(y) < GRID, 0, y)
+        forward, backward, image = np.lexsort((y, z)), np.lexsort((-y, z)), np.empty(len(y), int)
+        image[forward] = backward
+        return image if (y[image] == -y).all() else None
+
 
 @contextmanager
 def _gmsh_model() -> Iterator[Any]:
@@ -61,26 +69,45 @@ def _gmsh_model() -> Iterator[Any]:
             gmsh.finalize()
 
 
-def _faces(layout: Layout) -> list[shapely.Polygon]:
-    """The pieces into which all outlines together cut the box."""
-    shapes = [layout.box, *(region.shape for region in layout.regions)]
-    lines = [shape.boundary if shape.area else shape for shape in shapes]
+def _faces(
+    layout: Layout, box: shapely.Polygon, surface: shapely.Geometry
+) -> list[shapely.Polygon]:
+    """The pieces into which all outlines together cut `box`; `surface` is the wire's."""
+    shapes = [region.shape for region in layout.regions]
+    lines = [box.boundary, surface, *(shape.boundary if shape.area else shape for shape in shapes)]
     # A corner that lies on another part's edge becomes a corner of that edge too.
     corners = shapely.multipoints(np.unique(shapely.get_coordinates(lines), axis=0))
-    merged = shapely.union_all(
-        [shapely.snap(line, corners, TOUCH) for line in lines], grid_size=GRID
+    snapped = [shapely.snap(line, corners, TOUCH) for line in lines]
+    faces = shapely.get_parts(
+        shapely.polygonize(shapely.get_parts(shapely.union_all(snapped, grid_size=GRID)))
     )
-    return list(shapely.get_parts(shapely.polygonize(shapely.get_parts(merged))))
+    return list(faces[shapely.contains(box, shapely.point_on_surface(faces))])
+
+
+def _surface(layout: Layout, spacing: float) -> shapely.LinearRing:
+    """The wire's outline, cut at the lattice constant so as to continue the lattice's triangles."""
+    corners, points = layout.outline.corners, []
+    for start, end in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        pieces = max(1, round(np.hypot(*(end - start)) / spacing + 1e-6))
+        points.append(np.linspace(start, end, pieces, endpoint=False))
+    return shapely.LinearRing(np.concatenate(points))
+
+
+def _symmetric(layout: Layout) -> bool:
+    """Whether each part is its own mirror image in y = 0."""
+    shapes = [layout.box, *(region.shape for region in layout.regions)]
+    return all(
+        s.hausdorff_distance(shapely.transform(s, lambda p: p * [-1, 1])) < GRID for s in shapes
+    )
 
 
 class _Drawing:
     """gmsh points and lines, each made once however many faces share it."""
 
-    def __init__(self, geo: Any, layout: Layout, spacing: float) -> None:
-        self.geo, self.spacing = geo, spacing
-        self.surface = layout.outline.polygon.exterior
+    def __init__(self, geo: Any, layout: Layout) -> None:
+        self.geo, self.wire = geo, layout.outline.polygon.buffer(2 * TOUCH, join_style="mitre")
         self.points: dict[tuple[float, ...], int] = {}
-        self.lines: dict[tuple[Any, Any], list[int]] = {}
+        self.lines: dict[tuple[Any, Any], int] = {}
         self.on_wire: set[int] = set()
 
     def point(self, place: tuple[float, ...]) -> int:
@@ -88,31 +115,22 @@ class _Drawing:
             self.points[place] = self.geo.addPoint(*place, 0)
         return self.points[place]
 
-    def _edge(self, start: tuple[float, ...], end: tuple[float, ...]) -> list[int]:
+    def _edge(self, start: tuple[float, ...], end: tuple[float, ...]) -> int:
         if (end, start) in self.lines:
-            return [-tag for tag in reversed(self.lines[end, start])]
-        probes = shapely.points(np.linspace(start, end, 3))
-        if shapely.distance(self.surface, probes).max() > 2 * TOUCH:
-            self.lines[start, end] = [self.geo.addLine(self.point(start), self.point(end))]
-            return self.lines[start, end]
-        # The wire's surface is cut at the lattice constant, to continue the lattice's triangles.
-        pieces = max(1, round(np.hypot(*np.subtract(end, start)) / self.spacing))
-        between = [tuple(place) for place in np.linspace(start, end, pieces + 1)[1:-1]]
-        tags = [self.point(place) for place in (start, *between, end)]
-        self.on_wire.update(tags)
-        self.lines[start, end] = [
-            self.geo.addLine(*pair) for pair in zip(tags, tags[1:], strict=False)
-        ]
-        for line in self.lines[start, end]:
+            return -self.lines[end, start]
+        tags = self.point(start), self.point(end)
+        line = self.lines[start, end] = self.geo.addLine(*tags)
+        if shapely.contains_xy(self.wire, *np.linspace(start, end, 3).T).all():
             self.geo.mesh.setTransfiniteCurve(line, 2)
-        return self.lines[start, end]
+            self.on_wire.update(tags)
+        return line
 
     def face(self, polygon: shapely.Polygon) -> int:
         loops = []
         for ring in (polygon.exterior, *polygon.interiors):
             corners = list(ring.coords)
             edges = [self._edge(*pair) for pair in zip(corners, corners[1:], strict=False)]
-            loops.append(self.geo.addCurveLoop([tag for edge in edges for tag in edge]))
+            loops.append(self.geo.addCurveLoop(edges))
         return int(self.geo.addPlaneSurface(loops))
 
 
@@ -134,20 +152,19 @@ def _grade(gmsh: Any, sources: list[tuple[list[int], float]], growth: float) -> 
 
 
 def _triangulate(
-    layout: Layout, lattice: Lattice, faces: list[shapely.Polygon]
-) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The nodes, sites first, and each face's triangles."""
-    spacing = lattice.spacing
+    layout: Layout, spacing: float, sites: np.ndarray, faces: list[shapely.Polygon]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The nodes, the triangles, and each triangle's face, with `sites` among the nodes."""
     growth = min(GROWTH * spacing / layout.outline.diameter, STEEPEST_GROWTH)
     with _gmsh_model() as gmsh:
-        drawing = _Drawing(gmsh.model.geo, layout, spacing)
+        drawing = _Drawing(gmsh.model.geo, layout)
         surfaces = [drawing.face(face) for face in faces]
-        sites = np.array([drawing.point(tuple(place)) for place in lattice.sites])
+        embedded = np.array([drawing.point(tuple(place)) for place in sites], int)
         gmsh.model.geo.synchronize()
         for face, surface in zip(faces, surfaces, strict=True):
-            inside = shapely.contains_xy(face, *lattice.sites.T)
-            if inside.any():
-                gmsh.model.mesh.embed(0, sites[inside].tolist(), 2, surface)
+            if drawing.wire.contains(face.point_on_surface()):
+                inside = shapely.contains_xy(face, *sites.T)
+                gmsh.model.mesh.embed(0, embedded[inside].tolist(), 2, surface)
                 gmsh.model.mesh.setAlgorithm(2, surface, 3)  # join the given points, add none
         sources = [(sorted(drawing.on_wire), spacing)]
         for region in layout.conductors:
@@ -160,24 +177,58 @@ def _triangulate(
         _grade(gmsh, sources, growth)
         gmsh.model.mesh.generate(2)
         tags, coordinates, _ = gmsh.model.mesh.getNodes()
-        first = np.array([gmsh.model.mesh.getNodes(0, int(site))[0][0] for site in sites], int)
         cells = [gmsh.model.mesh.getElementsByType(2, surface)[1] for surface in surfaces]
-    cells = [np.asarray(nodes, int).reshape(-1, 3) for nodes in cells]
-    order = np.concatenate([first, np.setdiff1d(np.concatenate(cells), first)])
-    places = np.empty((int(max(tags)) + 1, 2))
+    places = np.full((int(max(tags)) + 1, 2), np.nan)
     places[np.asarray(tags, int)] = np.reshape(coordinates, (-1, 3))[:, :2]
+    face_of = np.repeat(np.arange(len(faces)), [len(nodes) // 3 for nodes in cells])
+    return places, np.concatenate(cells).astype(int).reshape(-1, 3), face_of
+
+
+def _unfold(
+    places: np.ndarray, half: np.ndarray, wire: shapely.Polygon
+) -> tuple[np.ndarray, np.ndarray]:
+    """The nodes and triangles of a half mesh, followed by those of its mirror image."""
+    on_axis = abs(places[:, 0]) < GRID
+    image = np.arange(len(places)) + np.where(on_axis, 0, len(places))
+    half, other = half.copy(), image[half]
+    # The axis cuts across the lattice's triangles; turning those edges restores them.
+    for cell in np.flatnonzero(on_axis[half].sum(axis=1) == 2):
+        (low, high), (tip,) = half[cell][on_axis[half[cell]]], half[cell][~on_axis[half[cell]]]
+        obtuse = (places[low] - places[tip]) @ (places[high] - places[tip]) < 0
+        if obtuse and shapely.contains_xy(wire, *places[[low, high, tip]].mean(axis=0)):
+            half[cell], other[cell] = (low, tip, image[tip]), (high, tip, image[tip])
+    return np.concatenate([places, places * [-1, 1]]), np.concatenate([half, other])
+
+
+def _sites_first(
+    places: np.ndarray, triangles: np.ndarray, sites: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    used = np.unique(triangles)
+    first = used[shapely.STRtree(shapely.points(places[used])).nearest(shapely.points(sites))]
+    order = np.concatenate([first, np.setdiff1d(used, first)])
     number = np.empty(len(places), int)
     number[order] = np.arange(len(order))
-    return places[order], [number[nodes] for nodes in cells]
+    return places[order], number[triangles]
 
 
 def make_mesh(layout: Layout, lattice: Lattice) -> Mesh:
-    """Mesh a layout, with a node on every site and ever larger elements away from the wire."""
-    faces = _faces(layout)
-    points, cells = _triangulate(layout, lattice, faces)
-    triangles = np.concatenate(cells)
+    """Mesh a layout, with a node on every site and ever larger elements away from the wire.
+
+    A device that is its own mirror image gets such a mesh, which quarters the work for its modes.
+    """
+    box, sites, symmetric = layout.box, lattice.sites, _symmetric(layout)
+    if symmetric:
+        _, low, right, high = box.bounds
+        axis = [(0, z) for z in sorted(sites[abs(sites[:, 0]) < GRID, 1])]
+        box = shapely.Polygon([(0, low), *axis, (0, high), (right, high), (right, low)])
+        sites = sites[sites[:, 0] > GRID]
+    faces = _faces(layout, box, _surface(layout, lattice.spacing))
+    points, triangles, face_of = _triangulate(layout, lattice.spacing, sites, faces)
+    if symmetric:
+        points, triangles = _unfold(points, triangles, layout.outline.polygon)
+    points, triangles = _sites_first(points, triangles, lattice.sites)
     area = shapely.area(shapely.polygons(points[triangles]))
-    in_use = np.isin(np.arange(len(lattice.sites)), triangles).all()
+    in_use = abs(points[: len(lattice.sites)] - lattice.sites).max() < TOUCH
     if not in_use or area.min() <= 0 or abs(area.sum() / layout.box.area - 1) > 1e-7:
         raise HpcspError(
             "gmsh could not mesh this cross-section. Look for parts that nearly, but not quite, "
@@ -185,7 +236,7 @@ def make_mesh(layout: Layout, lattice: Lattice) -> Mesh:
         )
     samples = shapely.point_on_surface(faces)
     faces_in = np.array([shapely.contains(region.shape, samples) for region in layout.regions])
-    cells_in = np.repeat(faces_in, [len(nodes) for nodes in cells], axis=1)
+    cells_in = faces_in[:, np.tile(face_of, 1 + symmetric)]
     nodes = shapely.points(points)
     nodes_on = np.array([shapely.distance(c.shape, nodes) < 2 * TOUCH for c in layout.conductors])
     return Mesh(points, triangles, cells_in, nodes_on)

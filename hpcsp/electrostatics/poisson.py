@@ -16,7 +16,8 @@ import scipy.sparse as sparse
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from hpcsp.electrostatics.boundary import Boundary
-from hpcsp.electrostatics.section import Modes, Section
+from hpcsp.electrostatics.modes import Modes
+from hpcsp.electrostatics.section import Section
 from hpcsp.electrostatics.segments import Planes
 from hpcsp.parallel.shares import Comm, bounds, gather_rows, share, total, transpose
 

@@ -1,15 +1,14 @@
-"""One cross-section's operator: its 2D Green's functions, and the modes that give the 3D ones."""
+"""One cross-section's operator, and its 2D Green's functions."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse as sparse
 
 from hpcsp.constants import COULOMB
-from hpcsp.parallel.runtime import destroying
+from hpcsp.parallel.runtime import destroying, local_matrix
 from hpcsp.parallel.shares import Comm, alone, share
 from hpcsp.parallel.together import together
 
@@ -42,25 +41,13 @@ class Section:
         return len(self.free) < len(self.mass)
 
 
-@dataclass(frozen=True)
-class Modes:
-    """The solutions of KΦ = MΦλ with ΦᵀMΦ = 1: λ (mode,) in nm⁻², and Φ (free node, mode)."""
-
-    eigenvalues: np.ndarray
-    shapes: np.ndarray
-
-
 def solve(matrix: sparse.csr_matrix, loads: np.ndarray) -> np.ndarray:
     """Solve a positive definite system for `loads` (case, node), with PETSc on this rank alone."""
     from petsc4py import PETSc
 
-    matrix = matrix.sorted_indices()
-    pattern = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType))
     solutions = np.empty(loads.shape)
     with (
-        destroying(
-            PETSc.Mat().createAIJ(matrix.shape, csr=(*pattern, matrix.data), comm=alone())
-        ) as operator,
+        destroying(local_matrix(matrix)) as operator,
         destroying(PETSc.KSP().create(alone())) as solver,
         destroying(operator.createVecLeft()) as load,
         destroying(operator.createVecRight()) as solution,
@@ -95,25 +82,3 @@ def line_greens(comm: Comm, section: Section, sites: int, screening: float) -> n
         loads = np.eye(own.stop - own.start, len(section.free), own.start)
         rows = COULOMB * solve(matrix, loads)[:, :sites]
     return rows
-
-
-def find_modes(comm: Comm, sections: list[Section]) -> list[Modes]:
-    """All modes of each cross-section, on every rank. Collective."""
-    found = {}
-    with together(comm):
-        for index in range(comm.rank, len(sections), comm.size):
-            section = sections[index]
-            scale = sparse.diags(section.mass[section.free] ** -0.5)
-            values, vectors = scipy.linalg.eigh(
-                (scale @ section.free_stiffness @ scale).toarray(),
-                driver="evd",
-                overwrite_a=True,
-                check_finite=False,
-            )
-            found[index] = Modes(np.maximum(values, 0), np.ascontiguousarray(scale @ vectors))
-    for index, section in enumerate(sections):
-        size = len(section.free)
-        modes = found.setdefault(index, Modes(np.empty(size), np.empty((size, size))))
-        comm.Bcast(modes.eigenvalues, index % comm.size)
-        comm.Bcast(modes.shapes, index % comm.size)
-    return [found[index] for index in range(len(sections))]

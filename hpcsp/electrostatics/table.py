@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from hpcsp.constants import COULOMB
-from hpcsp.electrostatics.section import Modes
+from hpcsp.electrostatics.modes import Modes
 from hpcsp.errors import StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.shares import Comm, bounds, gather_rows, share, total, transpose
@@ -67,8 +67,8 @@ def _compute(comm: Comm, modes: Modes, sites: int, step: float, slices: int) -> 
     own = shapes[share(comm, sites)]
     rows = np.empty((len(own), reach, sites))
     for distance, weights in enumerate(along[:reach]):
-        kept = np.count_nonzero(weights > 1e-14 * weights.max())
-        rows[:, distance] = COULOMB * (own[:, :kept] * weights[:kept]) @ shapes[:, :kept].T
+        kept = weights > 1e-14 * weights.max()
+        rows[:, distance] = COULOMB * (own[:, kept] * weights[kept]) @ shapes[:, kept].T
     return rows
 
 

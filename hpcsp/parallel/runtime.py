@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from hpcsp.parallel.shares import Comm
+from hpcsp.parallel.shares import Comm, alone
 
 
 def start_petsc(comm: Comm) -> None:
@@ -35,6 +35,15 @@ def destroying(petsc_object: Any) -> Iterator[Any]:
     """
     yield petsc_object
     petsc_object.destroy()
+
+
+def local_matrix(matrix: Any) -> Any:
+    """A scipy CSR matrix as a PETSc one, on this rank alone."""
+    from petsc4py import PETSc
+
+    matrix = matrix.sorted_indices()
+    pattern = (matrix.indptr.astype(PETSc.IntType), matrix.indices.astype(PETSc.IntType))
+    return PETSc.Mat().createAIJ(matrix.shape, csr=(*pattern, matrix.data), comm=alone())
 
 
 @contextmanager

@@ -25,9 +25,13 @@ def kinetic_energy(device: Device) -> sparse.csr_matrix:
 
 
 def interfaces(device: Device) -> list[tuple[str, np.ndarray, float]]:
-    """For each superconductor with a `coupling`: its name, γ̃ (site,) and Δ₀, in meV."""
+    """For each superconductor with a `coupling`: its key, γ̃ (site,) and Δ₀, in meV."""
     return [
-        (name, part.coupling * surface_weights(device.cross_section, part.facets), part.parent_gap)
+        (
+            f"superconductors.{name}",
+            part.coupling * surface_weights(device.cross_section, part.facets),
+            part.parent_gap,
+        )
         for name, part in device.superconductors.items()
         if part.coupling is not None and part.facets and part.parent_gap
     ]
@@ -59,9 +63,7 @@ def hybrid_wire(device: Device) -> Hybrid | None:
     """The wire with its superconductor's own lattice, if that has one."""
     for name, part in device.superconductors.items():
         if part.lattice and part.parent_gap:
-            shape = next(
-                r.shape for r in device.layout.conductors if r.key == f"superconductors.{name}"
-            )
+            shape = device.layout.conductor(f"superconductors.{name}").shape
             shell, stiffness = build_shell(device.cross_section, shape), KINETIC / part.lattice.mass
             fermi = part.lattice.chemical_potential * sparse.identity(len(shell.sites))
             band = Band(
@@ -83,8 +85,8 @@ def hybrid_wire(device: Device) -> Hybrid | None:
 def _pairing(device: Device, basis: Basis) -> np.ndarray:
     """Δ_αβ: the uniform gap, and γ_αβ scaled so that its diagonal is γΔ₀/(γ + Δ₀)."""
     coupling, in_shell = np.zeros((2, len(device.slice_x), basis.count, basis.count))
-    for name, weights, parent in interfaces(device):
-        gamma = basis.project(device.covered(name)[basis.own, None] * weights)
+    for key, weights, parent in interfaces(device):
+        gamma = basis.project(device.covered(key)[basis.own, None] * weights)
         coupling, in_shell = coupling + gamma, in_shell + gamma / parent
     scale = (1 + np.einsum("maa->ma", in_shell)) ** -0.5
     uniform = device.gaps[:, None, None] * np.eye(basis.count)

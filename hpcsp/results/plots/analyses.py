@@ -60,7 +60,7 @@ def tuning(point: Point) -> Figure | None:
 
 def disorder(point: Point) -> Figure | None:
     """The impurities' places and the voltage profiles, over the lowest orbital's potential."""
-    profiles = {n: part for n, part in point.device.superconductors.items() if part.profile}
+    profiles = {n: part for n, part in point.device.conductors.items() if part.profile}
     if not profiles and "impurities" not in point:
         return None
     x = point["x"]
@@ -77,8 +77,9 @@ def disorder(point: Point) -> Figure | None:
     for name, part in profiles.items():
         assert part.profile
         voltage = np.where(point.device.covered(name), part.voltage + part.profile.at(x), np.nan)
-        axes[-2].plot(x, voltage)
-        axes[-2].set_ylabel(r"$V_\mathrm{SC}$ (mV)")
+        axes[-2].plot(x, voltage, label=" " + literal(name.split(".")[1]))
+        axes[-2].set_ylabel("Voltage (mV)")
+        axes[-2].legend(loc="center left", bbox_to_anchor=(1, 0.5))
     axes[-1].plot(x, point["effective_potential"][:, 0], color="k")
     axes[-1].set(xlabel="$x$ (nm)", ylabel=r"$V_\mathrm{eff}$ (meV)", xlim=(0, x[0] + x[-1]))
     return figure

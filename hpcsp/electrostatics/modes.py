@@ -1,0 +1,150 @@
+"""All modes of a cross-section's operator, from which the 3D Green's functions are made."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+
+from hpcsp.electrostatics.section import Section
+from hpcsp.parallel.runtime import destroying, local_matrix, split
+from hpcsp.parallel.shares import Comm, alone, gather_rows
+from hpcsp.parallel.together import together
+
+SLICING_RANKS = 12  # on one problem, from which on spectrum slicing beats LAPACK on one of them
+SLICING_SIZE = 600
+
+
+@dataclass(frozen=True)
+class Modes:
+    """The solutions of KΦ = MΦλ with ΦᵀMΦ = 1: λ (mode,) in nm⁻², and Φ (free node, mode)."""
+
+    eigenvalues: np.ndarray
+    shapes: np.ndarray
+
+
+def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_matrix]:
+    """M-orthonormal columns that span the free nodes: the even and the odd ones, if K keeps them
+    apart.
+    """
+    scale, size = sparse.diags(section.mass[section.free] ** -0.5).tocsr(), len(section.free)
+    if mirror is None or not np.isin(mirror[section.free], section.free).all():
+        return [scale]
+    stiffness, mass = section.stiffness, section.mass
+    if abs(stiffness[mirror][:, mirror] - stiffness).max() > 1e-10 * stiffness.max():
+        return [scale]
+    if not np.allclose(mass[mirror], mass, rtol=1e-10, atol=0):
+        return [scale]
+    own, image = np.arange(size), np.searchsorted(section.free, mirror[section.free])
+    identity = sparse.identity(size, format="csc")
+    even = (identity + identity[:, image]) @ sparse.diags(np.where(own == image, 0.5, 0.5**0.5))
+    odd = (identity - identity[:, image]) * 0.5**0.5
+    return [scale @ even.tocsc()[:, own <= image], scale @ odd.tocsc()[:, own < image]]
+
+
+def _cut(matrix: sparse.csc_matrix, wanted: int) -> float:
+    """A value in a gap of the spectrum, with about `wanted` eigenvalues below it."""
+    from scipy.sparse.linalg import splu
+
+    def below(value: float) -> int:
+        shifted = matrix - value * sparse.identity(matrix.shape[0], format="csc")
+        factor = splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        return np.count_nonzero(factor.U.diagonal() < 0)
+
+    high = 1.01 * abs(matrix).sum(axis=1).max()
+    if not 0 < wanted < matrix.shape[0]:
+        return high if wanted else -1e-9 * high
+    low = 1e-12 * high
+    for _ in range(15):
+        middle = np.sqrt(low * high)
+        low, high = (middle, high) if below(middle) < wanted else (low, middle)
+    while below(high * (1 - 1e-6)) != below(high * (1 + 1e-6)):
+        high *= 1 + 3e-6
+    return high
+
+
+def _slice(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
+    """This rank's stretch of the spectrum, by SLEPc: values (mode,) and vectors (mode, row)."""
+    from slepc4py import SLEPc
+
+    size = matrix.shape[0]
+    low, high = (_cut(matrix, size * rank // comm.size) for rank in (comm.rank, comm.rank + 1))
+    if low >= high:
+        return np.empty(0), np.empty((0, size))
+    with (
+        destroying(local_matrix(matrix.tocsr())) as operator,
+        destroying(operator.createVecRight()) as vector,
+        destroying(SLEPc.EPS().create(alone())) as solver,
+        destroying(solver.getST()) as transform,
+        destroying(transform.getKSP()) as linear,
+        destroying(linear.getPC()) as factor,
+    ):
+        operator.setOption(operator.Option.SYMMETRIC, True)
+        solver.setOptionsPrefix("modes_")
+        solver.setOperators(operator)
+        solver.setProblemType(solver.ProblemType.HEP)
+        solver.setInterval(low, high)
+        solver.setWhichEigenpairs(solver.Which.ALL)
+        solver.setTolerances(1e-13)
+        transform.setType("sinvert")
+        linear.setType("preonly")
+        factor.setType("cholesky")
+        factor.setFactorOrdering("nd")
+        solver.setFromOptions()
+        solver.solve()
+        values, vectors = np.empty(solver.getConverged()), np.empty((solver.getConverged(), size))
+        for index in range(len(values)):
+            values[index], vectors[index] = solver.getEigenpair(index, vector).real, vector.array_r
+    return values, vectors
+
+
+def _diagonalise(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
+    """All values (mode,) and vectors (mode, row), on rank 0 at least. Collective."""
+    size = matrix.shape[0]
+    if comm.size >= SLICING_RANKS and size >= SLICING_SIZE:
+        try:
+            own = _slice(comm, matrix)
+        except RuntimeError:  # as from a zero pivot; the check below then fails
+            own = np.empty(0), np.empty((0, size))
+        values, vectors = (gather_rows(comm, part) for part in own)
+        probe = np.random.default_rng(0).standard_normal(size)
+        if comm.bcast(abs(vectors @ probe @ vectors - probe).max() < 1e-7):
+            return values, vectors
+    with together(comm):
+        values, vectors = np.empty(0), np.empty((0, 0))
+        if comm.rank == 0:
+            values, vectors = scipy.linalg.eigh(matrix.toarray(), driver="evd", overwrite_a=True)
+    return values, vectors.T
+
+
+def find_modes(comm: Comm, sections: list[Section], mirror: np.ndarray | None) -> list[Modes]:
+    """All modes of each cross-section, on every rank. Collective.
+
+    Groups of ranks take the sections, and the even and odd halves of symmetric ones.
+    """
+    tasks = [(s, space) for s in sections for space in _subspaces(s, mirror)]
+    groups, found = min(len(tasks), comm.size), {}
+    with split(comm, comm.rank % groups) as group, together(comm):
+        for task in range(comm.rank % groups, len(tasks), groups):
+            section, space = tasks[task]
+            found[task] = _diagonalise(group, (space.T @ section.free_stiffness @ space).tocsc())
+    modes = []
+    for section in sections:
+        parts = []
+        for task, (owner, space) in enumerate(tasks):
+            if owner is section:
+                size, root = space.shape[1], task % groups
+                values, vectors = (
+                    found.pop(task)
+                    if comm.rank == root
+                    else (np.empty(size), np.empty((size, size)))
+                )
+                vectors = np.ascontiguousarray(vectors)
+                comm.Bcast(values, root)
+                comm.Bcast(vectors, root)
+                parts.append((values, space @ vectors.T))
+        values, shapes = (np.hstack(pieces) for pieces in zip(*parts, strict=True))
+        modes.append(Modes(np.maximum(values, 0), shapes))
+    return modes
