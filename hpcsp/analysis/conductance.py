@@ -23,7 +23,7 @@ def _refined(
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     """Halve intervals until straight lines between the values are good enough under kT."""
     values = evaluate(energies)
-    rough = np.arange(len(energies) - 1)
+    rough: np.ndarray = np.arange(len(energies) - 1)
     while len(rough) and len(energies) < MOST_ENERGIES:
         middles = (energies[rough] + energies[rough + 1]) / 2
         found = evaluate(middles)

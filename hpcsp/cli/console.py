@@ -48,10 +48,11 @@ class Console(Monitor):
 
     def __enter__(self) -> Self:
         if self.speaks and on_terminal():
+            from rich.console import Console as Screen
             from rich.progress import MofNCompleteColumn, Progress
 
             columns = *Progress.get_default_columns(), MofNCompleteColumn()
-            self._bars = Progress(*columns, transient=True)
+            self._bars = Progress(*columns, transient=True, console=Screen(force_terminal=True))
             self._bars.start()
         return self
 

@@ -26,13 +26,20 @@ def launched_rank() -> int:
 
 
 def on_terminal() -> bool:
-    """Whether a person is watching. Open MPI gives ranks a terminal even under a redirect."""
-    if not sys.stdout.isatty() or os.environ.get("TERM") == "dumb":
+    """Whether a person is watching.
+
+    Open MPI gives ranks a terminal even under a redirect, and MPICH never does. So under a
+    launcher, its own output counts.
+    """
+    if os.environ.get("TERM") == "dumb":
         return False
     if not any(name in os.environ for name in _RANKS):
-        return True
+        return sys.stdout.isatty()
     with suppress(OSError):
-        parent = Path("/proc", str(os.getppid()))
-        if (parent / "comm").read_text().startswith(_LAUNCHERS):
+        parent, relayed = Path("/proc", str(os.getppid())), sys.stdout.isatty()
+        if (parent / "comm").read_text().startswith("hydra_pmi_proxy"):
+            above = (parent / "stat").read_text().rpartition(")")[2].split()[1]
+            parent, relayed = Path("/proc", above), Path("/proc/self/fd/1").is_fifo()
+        if relayed and (parent / "comm").read_text().startswith(_LAUNCHERS):
             return os.readlink(parent / "fd" / "1").startswith(("/dev/pts", "/dev/tty"))
     return False

@@ -64,7 +64,8 @@ class Disc:
     @classmethod
     def match(cls, permittivity: float, free: np.ndarray) -> Disc:
         n = np.arange(3 * SINES * FOURIER)
-        series, outside = [np.empty((0, len(n)))], [np.empty(0)]
+        series = [np.empty((0, len(n)))]
+        outside: list[np.ndarray] = [np.empty(0)]
         for first in np.flatnonzero(free & ~np.roll(free, 1)):
             sixths = int(np.argmin(np.roll(free, -first)))
             start, width = first * np.pi / 3, sixths * np.pi / 3

@@ -35,6 +35,7 @@ class Eigensolver:
             for name, value in MUMPS_DEFAULTS.items():
                 if not options.hasName(prefix + name):
                     options[prefix + name] = value
+                    options.getString(prefix + name)  # or PETSc warns at exit if it goes unused
 
     def close(self) -> None:
         while self._objects:
@@ -181,6 +182,15 @@ class Eigensolver:
         else:
             solver.setInterval(low, high)
             solver.setWhichEigenpairs(solver.Which.ALL)
+            # Slicing has a linear solver of its own, which on one rank would not pivot.
+            solver.setType("krylovschur")
+            linear = solver.getKrylovSchurKSP()
+            linear.setType("preonly")
+            factor = linear.getPC()
+            factor.setType("cholesky")
+            factor.setFactorSolverType("mumps")
+            for borrowed in (factor, linear):
+                borrowed.destroy()
         values = np.sort(self._solve(solver))
         self._objects.pop().destroy()
         return values[(values > low) & (values < high)]

@@ -34,11 +34,11 @@ class Poles:
 def _matsubara(thermal: float, highest: float) -> Poles:
     """The Matsubara sum for tanh(E/2kT), with all but its first terms turned into an integral."""
     spacing, count = 2 * np.pi * thermal, 400
-    frequencies = [spacing * (np.arange(count + 1) + 0.5)]
+    frequencies: list[np.ndarray] = [spacing * (np.arange(count + 1) + 0.5)]
     # The last two weights carry the Euler-Maclaurin correction at the seam.
-    weights = [spacing * np.concatenate([np.ones(count - 1), [23 / 24, 1 / 24]])]
-    nodes, rule = np.polynomial.legendre.leggauss(14)
-    nodes, rule = (nodes + 1) / 2, rule / 2
+    weights: list[np.ndarray] = [spacing * np.concatenate([np.ones(count - 1), [23 / 24, 1 / 24]])]
+    roots, gauss = np.polynomial.legendre.leggauss(14)
+    nodes, rule = (roots + 1) / 2, gauss / 2
     start = spacing * count
     while start < 3 * highest:
         frequencies.append(start * np.exp(nodes))

@@ -195,7 +195,7 @@ class Results(Sequence[Point]):
         own = np.max([v.shape for v in values.values()] or [()], axis=0).astype(int)
         table = np.full((self._count, *own), np.nan)
         for index, value in values.items():
-            table[(index, *map(slice, value.shape))] = value
+            table[index, ...][tuple(map(slice, value.shape))] = value
         grid = [len(axis) for axis in self.axes.values()] or [self._count]
         return table.reshape(*grid, *own)
 

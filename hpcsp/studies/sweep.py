@@ -151,7 +151,8 @@ def _solve_all(
             return Path(tempfile.mkdtemp(prefix="claims-", dir=output.partial))
 
     claims = Claims(on_root(comm, claims_folder), len(queue))
-    colour, starts = comm.rank * groups // comm.size, bounds(len(queue), groups)[:-1].tolist()
+    colour = comm.rank * groups // comm.size
+    starts = [int(start) for start in bounds(len(queue), groups)[:-1]]
     indices = (queue[place] for place in claims.places(starts[colour], starts))
     before = len(study.points) - len(queue)
     failure = None

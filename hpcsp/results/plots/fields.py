@@ -98,7 +98,7 @@ def bands(point: Point) -> Figure | None:
         return None  # the shell's own lattice gives other bands
     device, edges = point.device, _middle_bands(point)[0]
     edges = edges[: np.count_nonzero(edges < 0) + 2]
-    gaps = np.full(len(edges), device.gaps[len(device.gaps) // 2])
+    gaps: np.ndarray = np.full(len(edges), device.gaps[len(device.gaps) // 2])
     if "induced_gaps" in point:
         gaps = point["induced_gaps"][: len(edges)]
     stiffness, rashba, zeeman = device.stiffness, device.wire.rashba, device.zeeman
