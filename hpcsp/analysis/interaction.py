@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcsp.analysis.findings import Findings
 from hpcsp.parallel.shares import gather_rows
-from hpcsp.scf.finite import Hartree
+from hpcsp.scf.hartree import Hartree
 from hpcsp.scf.solution import FiniteSolution, Solution
 
 

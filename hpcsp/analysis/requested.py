@@ -10,6 +10,7 @@ from hpcsp.analysis.self_interaction import correct_self_interaction
 from hpcsp.electrostatics.fixed_charge import impurities
 from hpcsp.parallel.together import on_root, together
 from hpcsp.scf import model
+from hpcsp.scf.hartree import hartree_update
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 from hpcsp.scf.workspace import Workspace
 
@@ -61,7 +62,9 @@ def _of_finite(workspace: Workspace, solution: FiniteSolution, found: Findings) 
     if device.impurities:
         found.store("impurities", impurities(device), "nm, nm, nm, e", "impurity", "x_y_z_charge")
     if asked.interaction_tensor:
-        update = model.hartree_update(workspace.interaction(device), solution.basis, mixing=True)
+        update = hartree_update(
+            workspace.interaction(device), solution.basis, True, device.solver.tolerance
+        )
         interaction.interaction_tensor(solution, update, found)
     if asked.self_interaction:
         correct_self_interaction(solution, workspace.finite_wire(device, solution.basis), found)

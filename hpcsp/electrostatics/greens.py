@@ -50,17 +50,15 @@ class Greens:
         assert self.poisson
         return COULOMB * self.poisson.on_sites(self.poisson.of_charge(electrons))
 
-    def within(self, patterns: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
-        """A quicker `hartree`, for charges and matrix elements in the span of a few `patterns`.
+    def within(self, patterns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """`hartree` on the amounts (own slice, pattern) of a few patterns, which is quicker.
 
-        Those are this rank's own orthonormal rows, (pattern, site), or None for all sites.
+        Those are this rank's own orthonormal rows, (pattern, site).
         """
         poisson = self.poisson
-        if patterns is None or poisson is None:
-            return self.hartree
-        shapes = [patterns @ rows for rows in poisson.site_shapes]
-        probe = Probe(patterns, shapes)
-        return lambda n: COULOMB * poisson.on_sites(poisson.of_charge(n, probe), probe)
+        assert poisson
+        probe = Probe(patterns, [patterns @ rows for rows in poisson.site_shapes])
+        return lambda amounts: COULOMB * poisson.on_sites(poisson.of_charge(amounts, probe), probe)
 
 
 def conductor_boundary(

@@ -210,29 +210,23 @@ class Poisson:
         return Solution(loads, fields, junction_loads, junction_fields)
 
     def on_sites(self, solution: Solution, probe: Probe | None = None) -> np.ndarray:
-        """A solution's mean over each of this rank's slices; (own slice, site).
-
-        With a `probe`, only its part along the probe's patterns is right.
-        """
+        """A solution's mean over each own slice: (own slice, site), or on a `probe`'s patterns."""
+        joints = solution.junction_fields[:, : self.sites]
+        values = self.on_junctions @ (joints @ probe.patterns.T if probe else joints)
         shapes = probe.shapes if probe else self.site_shapes
-        values = np.zeros((len(self.on_junctions), len(shapes[0])))
         for segment, field, rows in zip(self.segments, solution.fields, shapes, strict=True):
             values[segment.own_slices] += segment.to_slices(field, rows)
-        values = values @ probe.patterns if probe else values
-        if self.free:
-            values += self.on_junctions @ solution.junction_fields[:, : self.sites]
         return values
 
     def of_charge(self, charge: np.ndarray, probe: Probe | None = None) -> Solution:
-        """The solution for `charge` (own slice, site), with all conductors grounded; in nm⁻¹."""
-        amounts, shapes = (
-            (charge @ probe.patterns.T, probe.shapes) if probe else (charge, self.site_shapes)
+        """The solution in nm⁻¹ with all conductors grounded, for a `charge` shaped likewise."""
+        shapes = probe.shapes if probe else self.site_shapes
+        loads = [s.from_slices(charge, rows) for s, rows in zip(self.segments, shapes, strict=True)]
+        joints, junction_loads = (
+            self.on_junctions.T @ charge,
+            np.zeros((len(self.free), self.nodes)),
         )
-        loads = [
-            s.from_slices(amounts, rows) for s, rows in zip(self.segments, shapes, strict=True)
-        ]
-        junction_loads = np.zeros((len(self.free), self.nodes))
-        junction_loads[:, : self.sites] = self.on_junctions.T @ charge
+        junction_loads[:, : self.sites] = joints @ probe.patterns if probe else joints
         return self._solve(loads, junction_loads)
 
     def of_fixed_charge(self, charge: np.ndarray) -> Solution:

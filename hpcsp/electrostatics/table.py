@@ -45,16 +45,15 @@ class Table:
             comm, potential.T, bounds(sites, comm.size), bounds(self.slices, comm.size)
         )
 
-    def within(self, patterns: np.ndarray | None) -> Callable[[np.ndarray], np.ndarray]:
+    def within(self, patterns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """As `Greens.within`. Collective."""
         comm, sites = self.comm, self.rows.shape[2]
-        if any(comm.allgather(patterns is None)):
-            return self.hartree
-        assert patterns is not None
         space = comm.bcast(np.linalg.qr(gather_rows(comm, patterns).T)[0])
         blocks = total(comm, np.tensordot(space[share(comm, sites)], self.rows @ space, (0, 0)))
-        own = share(comm, self.slices)
-        return lambda n: self._convolve(blocks, gather_rows(comm, n @ space), own) @ space.T
+        own, turn = share(comm, self.slices), patterns @ space
+        return lambda amounts: (
+            self._convolve(blocks, gather_rows(comm, amounts @ turn), own) @ turn.T
+        )
 
 
 def _compute(comm: Comm, modes: Modes, sites: int, step: float, slices: int) -> np.ndarray:

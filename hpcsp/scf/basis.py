@@ -60,15 +60,6 @@ class Basis:
         """From density matrices (slice, orbital, orbital) to electrons on (own slice, site)."""
         return np.einsum("mai,mai->mi", density[self.own] @ self.orbitals, self.orbitals)
 
-    def pair_patterns(self) -> np.ndarray | None:
-        """Orthonormal rows that span the own slices' products of two orbitals, if a few do."""
-        distinct, sites = self.orbitals[np.unique(self.auxiliary.twin)], self.orbitals.shape[2]
-        first, second = np.triu_indices(self.count)
-        if len(distinct) * len(first) > sites // 4:
-            return None
-        products = (distinct[:, first] * distinct[:, second]).reshape(-1, sites)
-        return np.linalg.qr(products.T)[0].T if len(products) else products
-
     @cached_property
     def bare_elements(self) -> np.ndarray:
         """Kinetic and external energy; (slice, orbital, orbital) in meV. Collective."""

@@ -14,6 +14,7 @@ from hpcsp.quantum.eigensolver import Eigensolver
 from hpcsp.quantum.levels import LevelFinder, Levels
 from hpcsp.quantum.poles import fermi_poles, polarisation
 from hpcsp.scf.filling import fill_levels
+from hpcsp.scf.hartree import Hartree
 from hpcsp.scf.screening import screened
 
 FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
@@ -22,8 +23,6 @@ FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for
 ACTIVE, PATIENCE, MOST_ACTIVE = 4, 7, 20
 PAIR_BYTES = 2**28  # for those pairs' density matrices
 STRONG = 0.5  # charging energy over excitation energy, from which on mixing alone is slow
-
-Hartree = Callable[[np.ndarray], np.ndarray]
 
 
 @dataclass(frozen=True)

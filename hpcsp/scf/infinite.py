@@ -55,6 +55,13 @@ def fill_bands(
     return np.maximum(fill(filling, bare, reciprocal, start, 1e-11), 0)
 
 
+def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """For a few rows, BLAS's matrix product spends longer packing `matrix` (which is
+    symmetric) than using it.
+    """
+    return rows @ matrix if len(rows) > 4 else np.array([matrix @ row for row in rows])
+
+
 class InfiniteWire:
     """Solves infinite wires of one lattice and material, one after another, on one rank."""
 
@@ -79,7 +86,7 @@ class InfiniteWire:
             count = min(max(self._needed, least), sites)
             edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
             weights = modes**2
-            potentials = np.zeros(weights.shape) if nu is None else weights @ nu
+            potentials = np.zeros(weights.shape) if nu is None else _times(weights, nu)
             reciprocal = weights @ potentials.T
             bare = edges - weights @ hartree
             response = band.of_modes(modes)

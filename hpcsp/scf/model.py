@@ -10,13 +10,10 @@ import scipy.sparse as sparse
 from hpcsp.constants import KINETIC
 from hpcsp.device.device import Device
 from hpcsp.device.shell import build_shell, surface_weights
-from hpcsp.electrostatics.greens import Greens
-from hpcsp.electrostatics.table import Table
 from hpcsp.quantum.bands import Band
 from hpcsp.quantum.effective import EffectiveWire
 from hpcsp.quantum.hybrid import Hybrid
 from hpcsp.scf.basis import Basis
-from hpcsp.scf.finite import Hartree
 
 
 def kinetic_energy(device: Device) -> sparse.csr_matrix:
@@ -104,10 +101,3 @@ def bare_wire(device: Device, basis: Basis) -> EffectiveWire:
         transverse, pairing = transverse * diagonal, pairing * diagonal
     hopping, spin_orbit = device.stiffness / step**2, device.wire.rashba / (2 * step)
     return EffectiveWire(transverse, overlap, pairing, hopping, spin_orbit, device.zeeman)
-
-
-def hartree_update(interaction: Greens | Table, basis: Basis, mixing: bool) -> Hartree:
-    """`DUab`, or `DUaa` without mixing, as density matrices → sites → ν → orbitals. Collective."""
-    on_sites = interaction.within(basis.pair_patterns())
-    kept = 1 if mixing else np.eye(basis.count)
-    return lambda density: kept * basis.project(on_sites(basis.electrons(kept * density)))

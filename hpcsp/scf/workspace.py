@@ -18,7 +18,8 @@ from hpcsp.parallel.together import on_root
 from hpcsp.quantum.eigensolver import Eigensolver
 from hpcsp.scf import model
 from hpcsp.scf.basis import Basis
-from hpcsp.scf.finite import Filled, FiniteWire, Hartree
+from hpcsp.scf.finite import Filled, FiniteWire
+from hpcsp.scf.hartree import Hartree, hartree_update
 from hpcsp.scf.infinite import Bands
 from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Anderson
@@ -37,6 +38,29 @@ class _Update:
     approximations: Approximations
     hartree: Hartree
     kernel: np.ndarray
+
+
+@dataclass(frozen=True)
+class _Trail:
+    """A solve's ΔU on (own slice, site), its `place` in a sweep, and the last step of both."""
+
+    place: np.ndarray
+    excess: np.ndarray
+    step: np.ndarray
+    change: np.ndarray
+
+    @classmethod
+    def after(cls, before: _Trail | None, device: Device, excess: np.ndarray) -> _Trail:
+        place = np.append(device.voltages, device.zeeman)
+        before = before or cls(place, excess, place, excess)
+        return cls(place, excess, place - before.place, excess - before.excess)
+
+    def onward(self, device: Device) -> np.ndarray:
+        """A guess of a device's ΔU: extrapolated, if it lies along the last step."""
+        step = np.append(device.voltages, device.zeeman) - self.place
+        ratio = step @ self.step / max(self.step @ self.step, 1e-300)
+        aligned = abs(ratio) < 2 and np.allclose(step, ratio * self.step)
+        return self.excess + ratio * self.change if aligned else self.excess
 
 
 class Workspace(Stores):
@@ -62,7 +86,7 @@ class Workspace(Stores):
         self.tuned: dict[tuple[str, int], float] = {}  # the last voltage for each gate and band
         self._update: _Update | None = None
         self._infinite: np.ndarray | None = None
-        self._finite: dict[int, FiniteSolution] = {}
+        self._finite: dict[int, _Trail] = {}
 
     def infinite(self, device: Device) -> InfiniteSolution:
         """Solve an infinite wire."""
@@ -108,7 +132,9 @@ class Workspace(Stores):
                 min(basis.auxiliary.occupied + 1, basis.count),
             )
             with self.monitor.stage("Hartree update"):
-                hartree = model.hartree_update(interaction, basis, not simple.no_orbital_mixing)
+                hartree = hartree_update(
+                    interaction, basis, not simple.no_orbital_mixing, device.solver.tolerance
+                )
                 kernel = long_wave_kernel(hartree, len(basis.energies), basis.count, bands)
             kept = self._update = _Update(basis, simple, hartree, kernel)
         return FiniteWire(solver, bare, kept.hartree, *settings, kept.kernel)
@@ -122,8 +148,8 @@ class Workspace(Stores):
         basis = self.basis(device, count)
         hartree = basis.auxiliary.hartree
         last = self._finite.get(count) or next(reversed(self._finite.values()), None)
-        if last and device.solver.interaction == last.device.solver.interaction == "full":
-            hartree = hartree + last.hartree - last.basis.auxiliary.hartree
+        if last and device.solver.interaction == "full":
+            hartree = hartree + last.onward(device)
         kept = np.eye(count) if device.approximations.no_orbital_mixing else 1
         return Progress(basis, kept * basis.project(hartree), Anderson(self.comm))
 
@@ -185,7 +211,8 @@ class Workspace(Stores):
             last.state.density,
             wire.lowest(last.potential, device.solver.levels),
         )
-        self._finite.pop(count, None)
-        if converged:
-            self._finite = dict([*self._finite.items(), (count, solution)][-3:])
+        before = self._finite.pop(count, None)
+        if converged and wire.hartree is not None:
+            trail = _Trail.after(before, device, hartree - basis.auxiliary.hartree)
+            self._finite = dict([*self._finite.items(), (count, trail)][-3:])
         return solution
