@@ -1,5 +1,7 @@
 """An ordinary 3D dolfinx solve of a device's electrostatics, which knows of no modes."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse.linalg
 import shapely
@@ -62,11 +64,12 @@ class Extruded:
             ]
         )
         self.free = ~self.on.any(axis=0)
-        inner = self.matrix[self.free][:, self.free].tocsc()
-        self.factor = scipy.sparse.linalg.splu(
-            inner, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
-        )
         self.shape = len(x), count
+
+    @cached_property
+    def factor(self):
+        inner = self.matrix[self.free][:, self.free].tocsc()
+        return scipy.sparse.linalg.splu(inner, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
 
     def solve(self, voltages, load=0):
         """The potential on (plane, node), for the conductors' voltages and a load on the nodes."""

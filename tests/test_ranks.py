@@ -92,7 +92,7 @@ sys.exit(main(sys.argv[1:]))
 
 
 def test_spectrum_slicing_gives_all_of_a_cross_sections_modes():
-    """It takes over on many ranks; here it is made to on three, with LAPACK ruled out."""
+    """It takes over for large meshes; here it is made to for a small one, with no LAPACK."""
     done = script(
         """
 import numpy as np, scipy.linalg, support
@@ -100,7 +100,7 @@ from hpcsp.electrostatics import greens, modes
 from hpcsp.parallel import runtime, shares
 comm = shares.world()
 runtime.start_petsc(comm)
-modes.SLICING_RANKS, modes.SLICING_SIZE, scipy.linalg.eigh = 1, 1, None
+modes.SLICING_WORK, modes.SLICING_SIZE, scipy.linalg.eigh = 1, 1, None
 found = greens.compute_greens(comm, support.wire(support.SMALL, {"lattice.spacing": 5}))
 section, (values, shapes) = found.sections[0], vars(found.modes[0]).values()
 inverse = np.linalg.inv(section.free_stiffness.toarray())

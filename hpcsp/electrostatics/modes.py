@@ -13,8 +13,9 @@ from hpcsp.parallel.runtime import destroying, local_matrix, split
 from hpcsp.parallel.shares import Comm, alone, gather_rows
 from hpcsp.parallel.together import together
 
-SLICING_RANKS = 12  # on one problem, from which on spectrum slicing beats LAPACK on one of them
-SLICING_SIZE = 600
+# Spectrum slicing shares out, and grows more slowly than LAPACK's cube. It pays from this product
+# of a matrix's size and the ranks on it, unless the matrix is small.
+SLICING_WORK, SLICING_SIZE = 1500, 600
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def _slice(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarra
 def _diagonalise(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
     """All values (mode,) and vectors (mode, row), on rank 0 at least. Collective."""
     size = matrix.shape[0]
-    if comm.size >= SLICING_RANKS and size >= SLICING_SIZE:
+    if comm.size * size >= SLICING_WORK and size >= SLICING_SIZE:
         try:
             own = _slice(comm, matrix)
         except RuntimeError:  # as from a zero pivot; the check below then fails

@@ -11,6 +11,13 @@ from typing import Any
 from hpcsp.parallel.shares import Comm, alone
 
 
+def for_petsc(comm: Comm) -> Comm:
+    """The same communicator as the plain class, since petsc4py refuses any subclass."""
+    from mpi4py import MPI
+
+    return MPI.Intracomm(comm)
+
+
 def start_petsc(comm: Comm) -> None:
     """Start PETSc and SLEPc on `comm`, unless they are running. Collective.
 
@@ -22,7 +29,7 @@ def start_petsc(comm: Comm) -> None:
 
         # PETSc keeps this communicator until exit, so it gets its own. Its signal handler
         # would turn a closed pipe or a scheduler's warning into an abort.
-        petsc4py.init(["hpcsp", "-no_signal_handler"], comm=comm.Dup())
+        petsc4py.init(["hpcsp", "-no_signal_handler"], comm=for_petsc(comm).Dup())
     from slepc4py import SLEPc  # noqa: F401
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcsp.errors import SolverError
+from hpcsp.parallel.runtime import for_petsc
 from hpcsp.parallel.shares import Comm, gather_rows, share
 from hpcsp.quantum.chain import Chain
 
@@ -26,7 +27,7 @@ class Eigensolver:
         from petsc4py import PETSc
         from slepc4py import SLEPc
 
-        self.comm, self.petsc, self.slepc = comm, PETSc, SLEPc
+        self.comm, self._plain, self.petsc, self.slepc = comm, for_petsc(comm), PETSc, SLEPc
         self._objects: list[Any] = []
         self._pattern = np.zeros((0, 0, 0), bool)
         self._slices = 0
@@ -74,12 +75,12 @@ class Eigensolver:
         sizes = ((len(own) * n, self.size),) * 2
         for _ in range(2):
             zeros = np.zeros(len(self._entries))
-            matrix = self.petsc.Mat().createAIJ(sizes, csr=(*self._csr, zeros), comm=self.comm)
+            matrix = self.petsc.Mat().createAIJ(sizes, csr=(*self._csr, zeros), comm=self._plain)
             matrix.setOption(matrix.Option.HERMITIAN, True)
             matrix.setOption(matrix.Option.SYMMETRY_ETERNAL, True)
             self._objects.append(matrix)
         self._matrix, self._shifted = self._objects
-        self._counter = self.petsc.PC().create(self.comm)
+        self._counter = self.petsc.PC().create(self._plain)
         self._counter.setOptionsPrefix("inertia_")
         self._counter.setType("cholesky")
         self._counter.setFactorSolverType("mumps")
@@ -91,7 +92,7 @@ class Eigensolver:
         self._sizes = (0, 0)
 
     def _new_solver(self) -> Any:
-        solver = self.slepc.EPS().create(self.comm)
+        solver = self.slepc.EPS().create(self._plain)
         solver.setOperators(self._matrix)
         solver.setProblemType(solver.ProblemType.HEP)
         transform = solver.getST()

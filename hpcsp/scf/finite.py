@@ -57,6 +57,7 @@ class FiniteWire:
         monitor: Monitor,
         kernel: np.ndarray | None = None,
     ) -> None:
+        self.comm = solver.comm
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
         self.monitor, self.kernel = monitor, kernel
@@ -87,7 +88,7 @@ class FiniteWire:
             finder = LevelFinder(self.solver, self.hamiltonian(potential))
             levels = self._near_zero(finder)
         with self.monitor.stage("BdG density"):
-            comm = self.solver.comm
+            comm = self.comm
             highest = comm.bcast(finder.chiral.norm_bound())
             poles = fermi_poles(FLOOR, highest, self.thermal, self.pole_error)
             density = (
@@ -108,7 +109,7 @@ class FiniteWire:
                 filled = self._settle(active, filled, potential)
         self.steps += 1
         step = abs(filled.hartree - potential).max()
-        self.reach = self.solver.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
+        self.reach = self.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
         if self.kernel is None:
             return filled
         model = self.kernel, self.hamiltonian(potential), filled.density, self.thermal
@@ -119,7 +120,7 @@ class FiniteWire:
         shifts = np.linalg.norm(levels.project(change), axis=0)
         near = levels.energies < np.maximum(2 * shifts + 6 * self.thermal, self.sharp)
         chosen = np.flatnonzero(near)[: self._most_active] if near.any() else np.empty(0, int)
-        return levels[self.solver.comm.bcast(chosen)]
+        return levels[self.comm.bcast(chosen)]
 
     def _settle(self, levels: Levels, filled: Filled, potential: np.ndarray) -> Filled:
         """Fill the levels as they would be in the new potential, their own charge included."""
@@ -130,7 +131,7 @@ class FiniteWire:
         # Spin and symmetry make many of the pairs' charges alike, so only a basis is updated.
         flat = charges.reshape(count**2, -1)
         weights, mixtures = np.linalg.eigh(flat @ flat.T)
-        mixtures = self.solver.comm.bcast(mixtures[:, weights >= 1e-14 * weights[-1]])
+        mixtures = self.comm.bcast(mixtures[:, weights >= 1e-14 * weights[-1]])
         charges = np.tensordot(mixtures, charges, (0, 0))
         potentials = np.array([self.hartree(charge) for charge in charges])
         charging = -mixtures @ np.array([levels.project(each).ravel() for each in potentials])
@@ -140,13 +141,12 @@ class FiniteWire:
         strong = (charging.diagonal().reshape(count, count) > STRONG * pairs).any(axis=0)
         least = self.sharp if self.steps > 2 * PATIENCE else 0
         sharp = (1.5 * levels.energies + FLOOR)[strong].max(initial=least)
-        self.sharp = self.solver.comm.bcast(sharp)
+        self.sharp = self.comm.bcast(sharp)
         present = np.diag(polarisation(levels.energies, self.thermal)).ravel()
         bare = np.diag(levels.energies) + levels.project(filled.hartree - potential)
         bare += (charging @ present).reshape(count, count)
         change = (
-            self.solver.comm.bcast(fill_levels(bare, charging, self.thermal).ravel() - present)
-            @ mixtures
+            self.comm.bcast(fill_levels(bare, charging, self.thermal).ravel() - present) @ mixtures
         )
         return Filled(
             filled.density + np.tensordot(change, charges, 1),

@@ -14,7 +14,7 @@ from hpcsp.errors import InputError
 from hpcsp.parallel.shares import Comm
 from hpcsp.quantum.density import BATCH_BYTES
 
-LIBRARIES = 230e6  # bytes, once all are loaded
+LIBRARIES = 170e6  # bytes, once all are loaded
 ORBITALS_GUESSED = 10  # when n_o is left to be chosen
 
 
@@ -41,7 +41,7 @@ def estimate_memory(device: Device, ranks: int) -> Estimate:
     nodes = sites * (1.3 + 0.15 * len({region.shape.wkb for region in layout.conductors}))
     nodes += 150
     dense = (
-        nodes**2 * (sections + junctions / ranks + (4 if junctions else 3)) + sections * sites**2
+        nodes**2 * (sections + junctions / ranks + (3 if junctions else 2)) + sections * sites**2
     )
     if device.approximations.translation_invariant:
         reach = min(len(device.slice_x), 4 * layout.outline.diameter / device.lattice.slice)
@@ -49,10 +49,10 @@ def estimate_memory(device: Device, ranks: int) -> Estimate:
 
     slices, orbitals = len(device.slice_x), device.solver.orbitals or ORBITALS_GUESSED
     own = -(-slices // ranks)
-    fields = own * (sites * (4 * orbitals + 12) + 12 * nodes)
+    fields = own * (sites * (3 * orbitals + 8) + 8 * nodes)
     blocks = slices * (4 * orbitals) ** 2
     sweeps = min(2 * blocks * 30 / ranks, max(BATCH_BYTES / 8, 2 * blocks))
-    return Estimate(8 * dense, 8 * (fields + blocks * (9 + 22 / ranks) + sweeps))
+    return Estimate(8 * dense, 8 * (fields + blocks * (6 + 14 / ranks) + sweeps))
 
 
 def node_memory() -> float:

@@ -1,0 +1,109 @@
+"""Runs whole processes, and takes their wall time and their largest rank's peak memory."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[2]
+GRADED = ROOT / "inputs" / "graded-wire.toml"
+# For both sides of the baseline's row: with mixing alone, a pinned level never settles at T = 0.
+WARM = {"conditions.temperature": 1}
+THREADS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+@dataclass
+class Measured:
+    seconds: float
+    gigabytes: float
+    log: str
+    points: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def answer(self) -> Any:
+        """What a script printed as JSON, on its last line."""
+        return json.loads(self.log.splitlines()[-1])
+
+    def stage(self, *names: str) -> float:
+        """Seconds in some stages of the timing summary."""
+        found = dict(re.findall(r"(?m)^  (\S.*?) +([\d.]+) s$", self.log))
+        return sum(float(found.get(name, 0)) for name in names)
+
+    @property
+    def bdg(self) -> float:
+        return self.stage("BdG levels", "BdG density", "Hartree update")
+
+    @property
+    def per_iteration(self) -> float:
+        return self.bdg / sum(point["iterations"] for point in self.points)
+
+
+def measure(command: list[Any], ranks: int = 0, limit: int = 1800) -> Measured:
+    launcher = ["timeout", str(limit), *(["mpirun", "-n", str(ranks)] if ranks else [])]
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
+        start = time.perf_counter()
+        process = subprocess.Popen(
+            [*launcher, sys.executable, *map(str, command)],
+            stdin=subprocess.DEVNULL,
+            stdout=out,
+            stderr=err,
+            env=os.environ | THREADS,
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        process.returncode = os.waitstatus_to_exitcode(status)
+        out.seek(0), err.seek(0)
+        if process.returncode == 124:
+            raise TimeoutError(command)
+        if process.returncode:
+            raise RuntimeError(f"{command} failed:\n{out.read()}{err.read()}")
+        return Measured(seconds, usage.ru_maxrss * 1024 / 1e9, out.read())
+
+
+def options(changes: dict[str, Any]) -> list[str]:
+    return [f"--set={key}={value}" for key, value in changes.items()]
+
+
+def of_length(length: int) -> dict[str, Any]:
+    """The graded wire at another length, with the same voltages at its ends."""
+    return {"wire.length": length, "gates.back.profile.positions": [0, length]}
+
+
+class Bench:
+    """One benchmark's scratch folder. A case that several rows use is run once."""
+
+    def __init__(self, scratch: Path, peer: Path | None) -> None:
+        self.scratch, self.peer = scratch, peer
+        self.runs: dict[str, tuple[Path, dict[str, Any], int, Measured]] = {}
+
+    def script(self, name: str, *arguments: Any, ranks: int = 0, limit: int = 1800) -> Measured:
+        return measure([Path(__file__).with_name(name), *arguments], ranks, limit)
+
+    def run(
+        self, changes: dict[str, Any] | None = None, ranks: int = 2, path: Path = GRADED
+    ) -> Measured:
+        """`hpcsp run` from an empty cache: the median of five tries, or one if it is long."""
+        changes = changes or {}
+        key = repr((path, changes, ranks))
+        if key not in self.runs:
+            tries: list[Measured] = []
+            while not tries or (len(tries) < 5 and tries[0].seconds < 8):
+                with tempfile.TemporaryDirectory(dir=self.scratch) as folder:
+                    places = ["--output", folder, "--cache", Path(folder, "cache")]
+                    tries.append(
+                        measure(["-m", "hpcsp", "run", path, *places, *options(changes)], ranks)
+                    )
+                    tries[-1].points = json.loads(Path(folder, "summary.json").read_text())[
+                        "points"
+                    ]
+            median = sorted(tries, key=lambda one: one.seconds)[len(tries) // 2]
+            self.runs[key] = path, changes, ranks, median
+        return self.runs[key][-1]
