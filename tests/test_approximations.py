@@ -24,7 +24,6 @@ from support import (
 import hpcsp
 from hpcsp.electrostatics.free_space import FreeSpace
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 STEP = SMALL | {
     "gates.back.x": [0, 150],
     GATE: -20,

@@ -19,8 +19,6 @@ import hpcsp
 from hpcsp.quantum.effective import EffectiveWire
 from hpcsp.quantum.scattering import OpenWire
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
-
 
 def written_out(slices=60):
     """Two mixed orbitals with unequal barriers, given by formulas alone."""

@@ -24,7 +24,6 @@ from hpcsp.device.shell import surface_weights
 from hpcsp.quantum.hybrid import Reduced, make_grid
 from hpcsp.scf import model
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 SC = "superconductors.shell."
 WEAK = {GAP: 0, SC + "coupling": "0.25 eV nm^3", SC + "parent_gap": 0.3}
 FLAT = {GATE: 0, SHELL: 0, "solver.interaction": "none"}

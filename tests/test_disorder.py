@@ -24,7 +24,6 @@ from hpcsp.device.profile import Profile
 from hpcsp.electrostatics.external import external_potential
 from hpcsp.electrostatics.fixed_charge import impurities
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 ALL = ["top", "bottom", "upper-left", "upper-right", "lower-left", "lower-right"]
 TUBE = {
     "wire.shape": "circle",

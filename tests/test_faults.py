@@ -23,7 +23,6 @@ from support import (
 
 import hpcsp
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 SWEEP = SMALL | {f"sweep.{ZEEMAN}": [0, 0.4, 0.8, 1.2]}
 MAIN = "\nimport sys\nfrom hpcsp.cli.main import main\nsys.exit(main(sys.argv[1:]))"
 

@@ -13,7 +13,6 @@ from hpcsp.scf import stores as stages
 MEDIUM = {"lattice.spacing": 5}
 
 
-@pytest.mark.filterwarnings("ignore:lattice")
 @pytest.mark.parametrize("temperature", [0, 2])
 def test_with_all_orbitals_it_is_the_dense_3d_calculation(workspace, temperature):
     device = wire(TINY, {"conditions.temperature": temperature})
@@ -145,7 +144,6 @@ def test_a_cut_degenerate_level_is_reported():
     assert not hpcsp.solve(wire(SMALL, flat, {"solver.orbitals": 3})).warnings
 
 
-@pytest.mark.filterwarnings("ignore:lattice")
 def test_orbitals_are_chosen_and_the_error_estimate_holds():
     small = TINY | {"wire.radius": 40, "solver.tolerance": 1e-6, "solver.orbital_tolerance": 0.05}
     chosen = hpcsp.solve(wire(small, {"solver.orbitals": None}))

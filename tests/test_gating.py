@@ -20,7 +20,6 @@ from support import (
 
 import hpcsp
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 ARMS = {"analysis.lever_arms": True}
 
 

@@ -19,7 +19,6 @@ from support import (
 
 import hpcsp
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 OF_A_WIRE = {"cross-section", "potential", "density", "orbitals", "bands"}
 OF_A_FINITE_WIRE = OF_A_WIRE | {"side-view", "effective-potential", "majoranas"}
 

@@ -23,7 +23,6 @@ import hpcsp
 from hpcsp.scf import stores as stages
 from hpcsp.studies.queue import Claims, walk
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 GRID = {
     f"sweep.{ZEEMAN}": [0, 0.7, 1.4],
     "sweep.wire.radius": [50, "0.04 um"],

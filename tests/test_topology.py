@@ -15,7 +15,6 @@ import hpcsp
 from hpcsp.analysis.topology import band_gap, pfaffian_sign
 from hpcsp.quantum.bands import Band
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*lattice")
 ASKED = COARSE | {"analysis.topology": True}
 
 

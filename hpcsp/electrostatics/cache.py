@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import os
+import time
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
@@ -84,6 +86,15 @@ def _load(comm: Comm, path: Path, device: Device) -> Greens:
     return Greens(mesh, segments, sections, modes, lines, own["laplace"], capacitance, poisson)
 
 
+def _prepare(path: Path) -> None:
+    """Fail now if the folder cannot be written, and clear it of what killed jobs left long ago."""
+    hdf5.reserve(path).unlink()
+    for scratch in path.parent.glob(f".*.h5.*{hdf5.PARTIAL}"):
+        with suppress(OSError):
+            if scratch.stat().st_mtime < time.time() - 86400:
+                scratch.unlink()
+
+
 def obtain_greens(
     comm: Comm, device: Device, folder: str | PathLike[str] | None, monitor: Monitor
 ) -> Greens:
@@ -100,7 +111,7 @@ def obtain_greens(
         except StorageError as error:
             monitor.note(f"{error} Computing it again.")
     hdf5.require_parallel_hdf5(comm)
-    on_root(comm, lambda: hdf5.reserve(path).unlink())  # fail before the work, not after
+    on_root(comm, lambda: _prepare(path))
     greens = compute_greens(comm, device)
     _store(comm, path, device, greens)
     monitor.note(f"Green's functions: computed, and stored in {path}")

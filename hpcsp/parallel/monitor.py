@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ STOPPED = "Stopped in good order. Run the same command again to go on."
 
 
 class Monitor:
-    """Times the stages and stays silent. The commands' subclass prints.
+    """Times the stages, and says nothing but warnings. The commands' subclass prints.
 
     Attributes
     ----------
@@ -43,7 +44,8 @@ class Monitor:
         """Something that the user may like to know. Called with the same text on all ranks."""
 
     def warn(self, text: str) -> None:
-        """Something doubtful in the input."""
+        """Something doubtful in the input. Called on rank 0."""
+        warnings.warn(text, stacklevel=2)
 
     def begin_point(
         self, index: int, count: int, parameters: Mapping[str, Any], slow: bool

@@ -60,8 +60,8 @@ class Output:
                 time.sleep(0.1)
             yield
 
-    def begin(self, header: Mapping[str, Any], overwrite: bool) -> set[int]:
-        """Take the folder for the run that `header` describes, and tell which points are done.
+    def begin(self, header: Mapping[str, Any], overwrite: bool, wanted: set[int]) -> set[int]:
+        """Take the folder for the run that `header` describes, and tell which `wanted` are done.
 
         With `overwrite`, other results go, and so do this run's if it had ended. Its unfinished
         work stays, so that a requeued job goes on.
@@ -92,7 +92,7 @@ class Output:
                 file.attrs.update(
                     found if places and found else header, kind="results", format=FORMAT
                 )
-        return self._sound(places)
+        return self._sound({index: place for index, place in places.items() if index in wanted})
 
     def _foreign_partial(self) -> bool:
         return any(self.partial.glob("[0-9]*.h5"))

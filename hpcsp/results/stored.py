@@ -135,7 +135,7 @@ class Results(Sequence[Point]):
             self.input, self.versions = json.loads(header["input"]), json.loads(header["versions"])
         except ValueError:
             raise StorageError(f"{path} is damaged or unreadable (its input is).") from None
-        self._count, self._command = header["count"], header["command"]
+        self._count = header["count"]
         self.complete = len(places) == self._count
         self._summaries = read_summaries(self._places)
         self.convergence = None

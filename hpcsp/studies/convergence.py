@@ -16,7 +16,8 @@ from hpcsp.quantum.eigensolver import Eigensolver
 from hpcsp.results import convergence_table
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
-from hpcsp.studies.sweep import Folder, Study, conduct, opened
+from hpcsp.studies.study import Folder, Study, conduct
+from hpcsp.studies.sweep import opened
 
 ORBITALS, SPACING, SLICE = "solver.orbitals", "lattice.spacing", "lattice.slice"
 EXTRAPOLATED = ("band_edges", "energies", "line_density")

@@ -13,6 +13,7 @@ from hpcsp.analysis.basics import basis_arrays
 from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.requested import analyse
 from hpcsp.device.device import Device
+from hpcsp.device.doubts import doubts
 from hpcsp.electrostatics.cache import greens_path
 from hpcsp.errors import InputError
 from hpcsp.parallel.monitor import Monitor
@@ -84,6 +85,8 @@ class Solver:
                 "keys values with Device.replace."
             )
         require_memory(comm, device, comm.size)
+        for text in doubts(device) if comm.rank == 0 else []:
+            warnings.warn(text, stacklevel=2)
         with one_thread():
             point = solve_point(self._workspace, device, {}, Checkpoints()).gather(comm)
         for text in point.warnings if comm.rank == 0 else []:

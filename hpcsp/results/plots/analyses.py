@@ -103,6 +103,7 @@ def interaction(point: Point) -> Figure | None:
     direct = np.einsum("maabb->abm", point["interaction_tensor"])[..., len(point["x"]) // 2 :][
         ..., :30
     ]
+    direct = direct[..., direct[0, 0] > 1e-9 * direct.max()]  # a table ends somewhere
     distance = point.input["lattice"]["slice"] * np.arange(direct.shape[2])
     figure, (axes,) = panels()
     for a, b in [

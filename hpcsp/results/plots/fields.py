@@ -14,7 +14,6 @@ from hpcsp.results.plots.style import COLOURS, COLUMN, panels
 from hpcsp.results.point import Point
 
 PER_CM3 = 1e21 / 1e17  # from nm⁻³ to 10¹⁷ cm⁻³
-MOST_CURVES = 6
 
 
 def draw_map(axes: Any, point: Point, values: np.ndarray, **options: Any) -> Any:

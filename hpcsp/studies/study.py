@@ -1,0 +1,217 @@
+"""A list of points, solved by groups of ranks into an output folder."""
+
+from __future__ import annotations
+
+import json
+import tempfile
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from hpcsp.device.device import Device, digest
+from hpcsp.device.doubts import doubts
+from hpcsp.errors import HpcspError, InputError, Interrupted, StorageError
+from hpcsp.parallel import hdf5
+from hpcsp.parallel.monitor import STOPPED, Monitor
+from hpcsp.parallel.runtime import split, start_petsc, versions
+from hpcsp.parallel.shares import Comm, bounds, share
+from hpcsp.parallel.threads import one_thread
+from hpcsp.parallel.together import on_root, together
+from hpcsp.results.checkpoint import CheckpointFiles
+from hpcsp.results.output import Output
+from hpcsp.results.record import Record
+from hpcsp.scf.workspace import Workspace
+from hpcsp.studies.memory import estimate_memory, memory_at_hand, require_memory
+from hpcsp.studies.queue import Claims
+from hpcsp.studies.single import solve_point
+
+Folder = str | PathLike[str]
+
+
+@dataclass
+class Study:
+    """Points of one device, and the `order` to solve them in."""
+
+    command: str
+    device: Device
+    points: list[dict[str, Any]]
+    order: list[int]
+    spare_orbitals: int = 0
+    key: str = field(init=False)
+    largest: Device = field(init=False)
+    one_geometry: bool = field(init=False)
+
+    def check(self, comm: Comm, monitor: Monitor) -> None:
+        """Find every point's mistakes before any is solved. Collective."""
+        sizes, geometries, keys = [], set(), []
+        said: dict[str, None] = {}
+        with together(comm):
+            for index in range(len(self.points))[share(comm, len(self.points))]:
+                device = self.device.at(self.points[index])
+                keys.append(device.input_key)
+                size = (device.geometry_key, device.solver.orbitals)
+                if size not in geometries:
+                    geometries.add(size)
+                    sizes.append((estimate_memory(device, 1).total, index, device.geometry_key))
+                    said |= dict.fromkeys(doubts(device))
+        # Each point's own key covers the files that it reads.
+        self.key = digest([self.command, self.points, sum(comm.allgather(keys), [])])
+        everyone = [entry for entries in comm.allgather(sizes) for entry in entries]
+        self.largest = self.device.at(self.points[max(everyone)[1]])
+        self.one_geometry = len({key for *_, key in everyone}) == 1
+        said = {text: None for texts in comm.allgather(said) for text in texts}
+        for text in list(said)[:5] if comm.rank == 0 else []:
+            monitor.warn(text)
+
+    def header(self) -> dict[str, Any]:
+        return {
+            "key": self.key,
+            "command": self.command,
+            "input": json.dumps(self.device.to_dict()),
+            "versions": json.dumps(versions()),
+            "count": len(self.points),
+        }
+
+
+def choose_groups(comm: Comm, device: Device, points: int) -> int:
+    """As many groups as there are ranks and points, if memory allows. Collective.
+
+    Points side by side scale better than ranks within a point.
+    """
+    room = 0.7 * memory_at_hand(comm)
+    groups = max(min(comm.size, points), 1)
+    while groups > 1 and estimate_memory(device, comm.size // groups).total > room:
+        groups -= 1
+    return groups
+
+
+def _attempt(
+    workspace: Workspace,
+    device: Device,
+    parameters: Mapping[str, Any],
+    checkpoints: CheckpointFiles,
+) -> Record:
+    """A point that fails gets a record that says so, and the sweep goes on."""
+    try:
+        return solve_point(workspace, device, parameters, checkpoints)
+    except (Interrupted, StorageError):
+        raise
+    except Exception as error:
+        if not isinstance(error, HpcspError) and not (workspace.comm.size == 1 and parameters):
+            raise  # the group's other ranks may not know of it
+        reason = str(error) if isinstance(error, HpcspError) else f"{type(error).__name__}: {error}"
+    workspace.forget()
+    workspace.eigensolver.close()
+    summary = {"parameters": dict(parameters), "converged": False, "iterations": 0, "error": reason}
+    return Record(summary | {"warnings": [f"Failed: {reason}"]}, device.to_dict())
+
+
+def _work(
+    workspace: Workspace,
+    study: Study,
+    output: Output,
+    indices: Callable[[], int | None],
+    taken: Callable[[], int],
+) -> None:
+    """Solve points for as long as the group's first rank is given any."""
+    comm, monitor = workspace.comm, workspace.monitor
+    while (index := on_root(comm, indices)) is not None:
+        parameters = study.points[index]
+        device = study.device.at(parameters)
+        monitor.begin_point(index, len(study.points), parameters, device.wire.length is not None)
+        checkpoints = CheckpointFiles(comm, output.partial, index)
+        record = _attempt(workspace, device, parameters, checkpoints)
+        with monitor.stage("writing"):
+            record.write(comm, output.point_path(index))
+        checkpoints.discard()
+        monitor.end_point(record.summary, taken)
+        monitor.check(comm)
+
+
+def _solve_all(
+    comm: Comm,
+    study: Study,
+    output: Output,
+    queue: Sequence[int],
+    groups: int,
+    cache: Folder | None,
+    monitor: Monitor,
+) -> None:
+    if study.one_geometry and groups > 1:
+        with Workspace(comm, cache, monitor) as workspace:
+            workspace.interaction(study.largest)  # once, by all ranks, in place of once a group
+
+    def claims_folder() -> Path:
+        with hdf5.writing(output.partial):
+            return Path(tempfile.mkdtemp(prefix="claims-", dir=output.partial))
+
+    claims = Claims(on_root(comm, claims_folder), len(queue))
+    colour = comm.rank * groups // comm.size
+    starts = [int(start) for start in bounds(len(queue), groups)[:-1]]
+    indices = (queue[place] for place in claims.places(starts[colour], starts))
+    before = len(study.points) - len(queue)
+    failure = None
+    with split(comm, colour) as group, Workspace(group, cache, monitor) as workspace:
+        workspace.spare_orbitals = study.spare_orbitals
+        try:
+            _work(
+                workspace,
+                study,
+                output,
+                lambda: next(indices, None),
+                lambda: before + claims.count(),
+            )
+        except HpcspError as error:
+            failure = error
+            with suppress(StorageError):
+                claims.stop()
+    failures = [error for error in comm.allgather(failure) if error is not None]
+    if failures:
+        raise min(failures, key=lambda error: error.exit_code)
+
+
+@contextmanager
+def conduct(
+    comm: Comm,
+    study: Study,
+    folder: Folder,
+    cache: Folder | None,
+    overwrite: bool,
+    monitor: Monitor,
+    groups: int | None = None,
+    shard: tuple[int, int] | None = None,
+) -> Iterator[Output]:
+    """Solve the points that the folder lacks, then run the block with it still held. Collective.
+
+    If the run stops before all are done, what there is gets merged, and the error is raised.
+    """
+    if groups is not None and groups < 1:
+        raise InputError(f"--groups {groups}: give 1 or more.")
+    study.check(comm, monitor)
+    hdf5.load_h5py(parallel=True)
+    hdf5.require_parallel_hdf5(comm)
+    order = study.order
+    if shard:
+        order = order[slice(*bounds(len(order), shard[1])[shard[0] - 1 : shard[0] + 1])]
+    most = min(groups or choose_groups(comm, study.largest, len(order)), comm.size)
+    require_memory(comm, study.largest, comm.size // most)
+    start_petsc(comm)
+    output = Output(Path(folder))
+    with ExitStack() as stack, one_thread():
+        on_root(comm, lambda: stack.enter_context(output.locked(shared=shard is not None)))
+        done = on_root(comm, lambda: output.begin(study.header(), overwrite, set(order)))
+        queue = [index for index in order if index not in done]
+        if done:
+            monitor.note(f"{len(done)} of {len(order)} points are already in {folder}")
+        try:
+            if queue:
+                _solve_all(comm, study, output, queue, min(most, len(queue)), cache, monitor)
+        except Interrupted:
+            if on_root(comm, lambda: output.lacks(queue)):
+                if not shard:
+                    on_root(comm, output.merge)
+                raise Interrupted(STOPPED) from None
+        yield output
