@@ -1,13 +1,16 @@
 """Every figure's input runs on a coarse lattice, and the paper's effects appear."""
 
 import numpy as np
+import pytest
 from support import (
     COARSE,
     GATE,
+    INFINITE,
     ROOT,
     SHELL,
     ZEEMAN,
     command,
+    wire,
 )
 
 import hpcsp
@@ -64,8 +67,19 @@ def test_interaction_lengthens_the_oscillations_and_pins_the_zero_crossings(tmp_
     }
     results = hpcsp.run(paper("fig15a", changes), tmp_path)
     full, transverse = results.table("energies")[..., 0]
-    gained = np.ptp(results.table("electrons"), axis=1)  # one electron for each crossing
-    assert gained[0] < 0.8 * gained[1]
+    # Each zero crossing adds one electron, so the infinite wire's filling sets the period.
+    periods = []
+    for kind, electrons in zip(("full", "transverse"), results.table("electrons"), strict=True):
+        halves = np.arange(np.ceil(electrons[0] - 0.4), np.floor(electrons[-1] - 0.6) + 1) + 0.5
+        first, *_, last = np.interp(halves, electrons, results.axes[ZEEMAN])
+        periods.append((last - first) / (len(halves) - 1))
+        infinite = [
+            wire(INFINITE, COARSE, {GATE: -150, ZEEMAN: z, "solver.interaction": kind})
+            for z in (first, last)
+        ]
+        gained = 1000 * np.diff([hpcsp.solve(device).line_density for device in infinite])[0]
+        assert gained == pytest.approx(len(halves) - 1, rel=0.05)
+    assert periods[0] > periods[1] + 0.075  # the sweep's step
     assert (full < 1e-4).sum() > 4 and (transverse < 1e-4).sum() == 0
 
 

@@ -6,6 +6,7 @@ All other states share one, without that of an electron spread over the whole wi
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,6 +24,7 @@ from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.screening import screened
 from hpcsp.scf.solution import FiniteSolution
 
+NEAR = 0.02  # meV of residual
 SPARE = 3  # levels among which a localised state is looked for, beyond their number
 
 
@@ -46,6 +48,20 @@ class _State:
         assert wire.kernel is not None
         model = wire.kernel, wire.hamiltonian(self.hartree[0]), self.density, wire.thermal
         return residual + screened(residual[0], *model) - residual[0]
+
+
+class _Cautious(Anderson):
+    """Without its self-interaction a state attracts itself, and the solution need not be unique.
+    Plain steps head for a stable one, where Anderson's can linger between two.
+    """
+
+    def mix(
+        self, given: np.ndarray, returned: np.ndarray, screen: Callable[[np.ndarray], np.ndarray]
+    ) -> np.ndarray:
+        if abs(returned - given).max() < NEAR:
+            return super().mix(given, returned, screen)
+        self.inputs, self.residuals = [], []
+        return super().mix(given, returned, lambda residual: 0.7 * screen(residual))
 
 
 def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: Findings) -> None:
@@ -83,7 +99,7 @@ def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: 
 
     settings, start = device.solver, np.array([solution.potential] * (count + 1))
     *_, last = self_consistent(
-        respond, start, Anderson(comm), settings.tolerance, settings.max_iterations
+        respond, start, _Cautious(comm), settings.tolerance, settings.max_iterations
     )
     found.report(
         corrected_energies=last.state.energies,

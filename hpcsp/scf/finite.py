@@ -19,8 +19,10 @@ from hpcsp.scf.screening import screened
 
 FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
 # Each pair of levels whose occupations are solved for together costs a Hartree update. So there
-# are few at first, and more the longer the loop takes: several dots can each pin a level.
-ACTIVE, PATIENCE, MOST_ACTIVE = 4, 7, 20
+# are few at first, and more whenever the loop stalls: several dots can each pin a level.
+ACTIVE, MOST_ACTIVE = 4, 20
+CROWDED = 0.12  # meV: without pairing, the levels below it do most of the screening
+PATIENCE = 4  # steps in which the residual should fall to a fifth
 PAIR_BYTES = 2**28  # for those pairs' density matrices
 STRONG = 0.5  # charging energy over excitation energy, from which on mixing alone is slow
 
@@ -61,9 +63,10 @@ class FiniteWire:
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
         self.monitor, self.kernel = monitor, kernel
-        self.steps = 0
+        self.stalls, self.residuals = 0, [np.inf]  # those since the last stall
         self.reach = 0.3  # meV: how far the next step may move a level
-        self.sharp = 0.0  # meV: levels below it react more than their own charging allows
+        self.gapless = not bare.pairing.any()
+        self.sharp = CROWDED * self.gapless  # meV: levels below it stay active from step to step
 
     def hamiltonian(self, potential: np.ndarray) -> EffectiveWire:
         return replace(self.bare, transverse=self.bare.transverse + potential)
@@ -71,7 +74,8 @@ class FiniteWire:
     @property
     def _most_active(self) -> int:
         room = 2 * int(np.sqrt(PAIR_BYTES / self.bare.transverse.nbytes) / 2)
-        return min(ACTIVE * (1 + self.steps // PATIENCE), MOST_ACTIVE, max(room, ACTIVE))
+        first = 3 if self.gapless else 1
+        return min(ACTIVE * (first + self.stalls), MOST_ACTIVE, max(room, ACTIVE))
 
     def _near_zero(self, finder: LevelFinder) -> Levels:
         """All levels that the poles leave out, and the next few if a step could reach them."""
@@ -107,9 +111,11 @@ class FiniteWire:
             active = self._active(levels, filled.hartree - potential)
             if len(active):
                 filled = self._settle(active, filled, potential)
-        self.steps += 1
-        step = abs(filled.hartree - potential).max()
-        self.reach = self.comm.bcast(2 * step + 2 * self.thermal * (self.thermal < 0.1))
+        step = self.comm.bcast(abs(filled.hartree - potential).max())
+        self.reach = 2 * step + 2 * self.thermal * (self.thermal < 0.1)
+        self.residuals.append(step)
+        if min(self.residuals) > 0.2 * min(self.residuals[:-PATIENCE], default=np.inf):
+            self.stalls, self.residuals = self.stalls + 1, [np.inf]
         if self.kernel is None:
             return filled
         model = self.kernel, self.hamiltonian(potential), filled.density, self.thermal
@@ -139,7 +145,7 @@ class FiniteWire:
         # Levels that matter stay in from step to step, or mixing would see the slope jump.
         pairs = levels.energies[:, None] + levels.energies + 4 * self.thermal
         strong = (charging.diagonal().reshape(count, count) > STRONG * pairs).any(axis=0)
-        least = self.sharp if self.steps > 2 * PATIENCE else 0
+        least = self.sharp if self.gapless or self.stalls or len(self.residuals) > 2 else 0
         sharp = (1.5 * levels.energies + FLOOR)[strong].max(initial=least)
         self.sharp = self.comm.bcast(sharp)
         present = np.diag(polarisation(levels.energies, self.thermal)).ravel()
