@@ -74,7 +74,7 @@ class LevelFinder:
     """The low levels of one effective wire. All methods are collective."""
 
     def __init__(self, solver: Eigensolver, wire: EffectiveWire) -> None:
-        self.solver, self.chiral = solver, wire.chiral()
+        self.solver, self.wire, self.chiral = solver, wire, wire.chiral()
         solver.set(wire.bdg())
 
     def count(self, energy: float) -> int:
@@ -88,7 +88,13 @@ class LevelFinder:
             known = np.concatenate([found.states(), partners.states()], axis=2)
             known = known.reshape(-1, 2 * len(found))
         shift = SHIFT * (1 + attempt / 7)
-        new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
+        try:
+            new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
+        except SolverError:
+            # A kept factorisation can break down on a new matrix. Start afresh, once.
+            self.solver.close()
+            self.solver.set(self.wire.bdg())
+            new = self.solver.nearest(1.37 * shift, 2 * count, restarts, known, seed=attempt + 99)
         return _pair_up(self.chiral, np.hstack([known, new]))
 
     def below(self, energy: float, count: int, wanted: int) -> Levels:

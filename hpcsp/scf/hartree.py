@@ -28,11 +28,12 @@ def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | Non
     (first, second), sites = np.triu_indices(basis.count), basis.orbitals.shape[2]
     if basis.count > MOST_ORBITALS or 8 * len(distinct) * len(first) * sites > PRODUCT_BYTES:
         return None
-    rest = np.empty((len(distinct), len(first), sites))
+    rest: np.ndarray = np.empty((len(distinct), len(first), sites))
     for row, m in enumerate(distinct):
         rest[row] = basis.orbitals[m, first] * basis.orbitals[m, second]
     rest, random = rest.reshape(-1, sites), np.random.default_rng(0)
-    amounts, patterns = np.empty((len(rest), 0)), np.empty((0, sites))
+    amounts: np.ndarray = np.empty((len(rest), 0))
+    patterns: np.ndarray = np.empty((0, sites))
     allowed = error**2 * np.einsum("pi,pi->p", rest, rest)
     while (np.einsum("pi,pi->p", rest, rest) > allowed).any():
         if len(patterns) + min(BLOCK, len(rest)) > sites // 3:
