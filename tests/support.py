@@ -16,6 +16,8 @@ import hpcsp
 ROOT = Path(__file__).parents[1]
 WIRE = ROOT / "inputs" / "wire.toml"
 TIMEOUT = 180
+# Ends a `script` that sets something up and then is the hpcsp command.
+MAIN = "\nimport sys\nfrom hpcsp.cli.main import main\nsys.exit(main(sys.argv[1:]))"
 
 # Written out here, so that a slip in the package's constants cannot hide.
 KINETIC, COULOMB, BOLTZMANN = 38.09982116, 18095.12818, 0.08617333262
@@ -54,10 +56,14 @@ def settings(*changes):
     return [f"--set={key}={text}".replace('": ', '" = ') for key, text in texts.items()]
 
 
-def start(*arguments, ranks=None, program=("-m", "hpcsp"), env=None, **options):
-    launcher = ["mpirun", "-n", str(ranks)] if ranks else []
+def start(*arguments, ranks=None, nodes=(), program=("-m", "hpcsp"), env=None, **options):
+    """With `nodes`, there is a rank for each, set up by those arguments of env(1)."""
+    words = [sys.executable, *map(str, (*program, *arguments))]
+    if nodes:
+        each = [word for node in nodes for word in (":", "-n", "1", "env", *node, *words)]
+        words = ["mpirun", *each[1:]]
     return subprocess.Popen(
-        [*launcher, sys.executable, *map(str, (*program, *arguments))],
+        ["mpirun", "-n", str(ranks), *words] if ranks else words,
         # Given in full, as MPI's start-up in this process adds variables that confuse mpirun.
         env=os.environ | {"PYTHONPATH": str(ROOT / "tests")} | (env or {}),
         stdin=subprocess.DEVNULL,
@@ -114,6 +120,10 @@ def wait_for(condition, process):
             kill(process)
             raise TimeoutError
         time.sleep(0.005)
+
+
+def messages(done):
+    return [line for line in done.stderr.splitlines() if line.startswith("hpcsp:")]
 
 
 def points(folder):

@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 import scipy.optimize
+from support import COARSE, wire
 
+import hpcsp
 from hpcsp.parallel.monitor import Monitor
+from hpcsp.quantum.chain import Chain
 from hpcsp.quantum.effective import EffectiveWire
 from hpcsp.quantum.levels import LevelFinder
 from hpcsp.quantum.poles import fermi_poles
@@ -79,3 +82,52 @@ def test_a_level_is_pinned_within_its_charging_energy(bare, thermal):
     assert fill_levels(np.array([[bare]]), np.array([[0.2]]), thermal) == pytest.approx(
         expected, abs=1e-6
     )
+
+
+def uniform(slices):
+    return Chain(np.zeros((slices, 1, 1)), -np.ones((slices - 1, 1, 1)))
+
+
+def test_a_reused_solver_finds_more_levels_than_at_first(workspace):
+    """From PETSc 3.22 on it kept its first projected dimension, and refused with error 95."""
+    solver, matrix = workspace.eigensolver, uniform(400).to_sparse()
+    solver.set(uniform(400))
+    for count in (2, 40, 4):
+        vectors = solver.nearest(-2.1, count, 2000)[:, :count]
+        exact = -2 * np.cos(np.pi * np.arange(1, count + 1) / 401)
+        np.testing.assert_allclose(np.diag(vectors.T @ matrix @ vectors), exact, atol=1e-10)
+
+
+@pytest.mark.parametrize("fail", ["count_below", "nearest"])
+def test_a_singular_matrix_does_not_spoil_the_next(workspace, fail):
+    solver = workspace.eigensolver
+    solver.set(uniform(401))  # which has a level at exactly zero
+    with pytest.raises(hpcsp.SolverError, match=r"INFOG\(1\) ?= ?-10"):
+        solver.count_below(0) if fail == "count_below" else solver.nearest(0, 4, 100)
+    solver.set(uniform(401))
+    assert solver.count_below(1e-3) == 201 and solver.nearest(1e-3, 4, 100).shape[1] >= 4
+
+
+@pytest.mark.parametrize(
+    "option, value, words",
+    [
+        ("inertia_mat_mumps_icntl_23", 1, "MUMPS could not factorise"),
+        ("st_mat_mumps_icntl_23", 1, "PETSc error 76.*MUMPS"),
+        ("eps_mpd", 1, "PETSc error 95.*ncv"),
+    ],
+)
+def test_a_failure_keeps_petscs_words_and_the_next_solve_is_right(comm, option, value, words):
+    """The options leave MUMPS 1 MB, or SLEPc too small a projected problem."""
+    from petsc4py import PETSc
+
+    device, options = wire(COARSE, {"solver.orbitals": 6}), PETSc.Options()
+    with hpcsp.Solver() as solver:
+        options[option] = value
+        try:
+            with pytest.raises(hpcsp.SolverError, match=words):
+                solver.solve(device)
+        finally:
+            del options[option]
+        np.testing.assert_allclose(
+            solver.solve(device).energies, hpcsp.solve(device).energies, atol=1e-9
+        )

@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 from support import (
     INFINITE,
+    MAIN,
     SMALL,
     WIRE,
     ZEEMAN,
     assert_same_numbers,
     command,
+    messages,
     points,
     script,
     settings,
@@ -24,11 +26,6 @@ from support import (
 import hpcsp
 
 SWEEP = SMALL | {f"sweep.{ZEEMAN}": [0, 0.4, 0.8, 1.2]}
-MAIN = "\nimport sys\nfrom hpcsp.cli.main import main\nsys.exit(main(sys.argv[1:]))"
-
-
-def messages(done):
-    return [line for line in done.stderr.splitlines() if line.startswith("hpcsp:")]
 
 
 def spoil(path, name):

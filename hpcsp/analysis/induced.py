@@ -6,7 +6,7 @@ import numpy as np
 
 from hpcsp.analysis.findings import Findings
 from hpcsp.parallel.shares import Comm, gather_rows
-from hpcsp.parallel.together import together
+from hpcsp.parallel.together import on_root, together
 from hpcsp.quantum.hybrid import Window, make_grid
 from hpcsp.scf import model
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
@@ -72,7 +72,8 @@ def strong_coupling(comm: Comm, solution: HybridSolution, found: Findings) -> No
     A state belongs to the band of the bare wire on which it has most weight.
     """
     reduced, device = solution.reduced, solution.device
-    grid = make_grid(reduced.hybrid, solution.depth, np.sqrt(solution.depth / device.stiffness), 2)
+    end = np.sqrt(solution.depth / device.stiffness)
+    grid = on_root(comm, lambda: make_grid(reduced.hybrid, solution.depth, end, 2))
     with together(comm):
         own = own_points(comm, grid, np.arange(len(grid.k)))
         rows = [_branches(solution, reduced.window(grid.centres[i]), grid.k[i]) for i in own]

@@ -130,7 +130,7 @@ def analytic_greens(comm: Comm, device: Device) -> tuple[np.ndarray, float]:
     sources, probes = np.split(points, [len(sites)])
     rows = disc.greens(sources[share(comm, len(sites))], probes)
     nu = gather_rows(comm, rows[:, place.reshape(-1, 6)].mean(axis=2))
-    check = disc.conductor_check(sources[:: max(1, len(sites) // 100)])
+    check = comm.bcast(disc.conductor_check(sources[:: max(1, len(sites) // 100)]))
     if not check < 1e-3:
         raise SolverError(f"The analytic Green's function is {check:.1g} on the conductors, not 0.")
     return (nu + nu.T) / 2, check

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -66,12 +67,11 @@ def _cut(matrix: sparse.csc_matrix, wanted: int) -> float:
     return high
 
 
-def _slice(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
-    """This rank's stretch of the spectrum, by SLEPc: values (mode,) and vectors (mode, row)."""
+def _slice(matrix: sparse.csc_matrix, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+    """A stretch of the spectrum, by SLEPc on this rank: values (mode,), vectors (mode, row)."""
     from slepc4py import SLEPc
 
     size = matrix.shape[0]
-    low, high = (_cut(matrix, size * rank // comm.size) for rank in (comm.rank, comm.rank + 1))
     if low >= high:
         return np.empty(0), np.empty((0, size))
     with (
@@ -105,10 +105,13 @@ def _diagonalise(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.
     """All values (mode,) and vectors (mode, row), on rank 0 at least. Collective."""
     size = matrix.shape[0]
     if comm.size * size >= SLICING_WORK and size >= SLICING_SIZE:
-        try:
-            own = _slice(comm, matrix)
-        except RuntimeError:  # as from a zero pivot; the check below then fails
-            own = np.empty(0), np.empty((0, size))
+        # A zero pivot leaves a gap in the modes, which the check below finds.
+        own, low = (np.empty(0), np.empty((0, size))), np.inf
+        with suppress(RuntimeError):
+            low = _cut(matrix, size * comm.rank // comm.size)
+        high = min([*comm.allgather(low)[comm.rank + 1 :], _cut(matrix, size)])
+        with suppress(RuntimeError):
+            own = _slice(matrix, low, high)
         values, vectors = (gather_rows(comm, part) for part in own)
         probe = np.random.default_rng(0).standard_normal(size)
         if comm.bcast(abs(vectors @ probe @ vectors - probe).max() < 1e-7):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -42,6 +43,13 @@ def destroying(petsc_object: Any) -> Iterator[Any]:
     """
     yield petsc_object
     petsc_object.destroy()
+
+
+def petsc_message(error: Any) -> str:
+    """A `PETSc.Error` in PETSc's own words, on one line and without its call stack."""
+    lines = [re.sub(r"^\[\d+\] ", "", line).strip() for line in str(error).splitlines()[1:]]
+    words = [line for line in lines if line and not re.match(r"\w+\(\) (at|line) ", line)]
+    return f"PETSc error {error.ierr}: {'. '.join(line.rstrip('.') for line in words)}."
 
 
 def local_matrix(matrix: Any) -> Any:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from hpcsp.errors import SolverError
-from hpcsp.parallel.runtime import for_petsc
+from hpcsp.parallel.runtime import for_petsc, petsc_message
 from hpcsp.parallel.shares import Comm, gather_rows, share
 from hpcsp.quantum.chain import Chain
 
@@ -20,7 +22,7 @@ class Eigensolver:
     """Counts and finds levels. All methods are collective, and PETSc must be running.
 
     The matrix and its symbolic factorisations are kept while the pattern stays the same.
-    Call `close` when done.
+    Call `close` when done. After a `SolverError` the matrix must be `set` again.
     """
 
     def __init__(self, comm: Comm) -> None:
@@ -42,6 +44,15 @@ class Eigensolver:
         while self._objects:
             self._objects.pop().destroy()
         self._slices = 0
+
+    @contextmanager
+    def _reporting(self, task: str) -> Iterator[None]:
+        """Pass on a failure, and drop the factors: PETSc 3.18 would fail on them ever after."""
+        try:
+            yield
+        except self.petsc.Error as error:
+            self.close()
+            raise SolverError(f"{task}. {petsc_message(error)}") from None
 
     def set(self, chain: Chain) -> None:
         """Take up a new matrix."""
@@ -103,28 +114,32 @@ class Eigensolver:
         factor = linear.getPC()
         factor.setType("cholesky")
         factor.setFactorSolverType("mumps")
-        for borrowed in (factor, linear, transform):
+        # By default each rank solves the projected problem itself, and on unlike processors
+        # their eigenvectors differ in sign, or by a rotation among degenerate ones.
+        projected = solver.getDS()
+        projected.setParallel(projected.ParallelType.SYNCHRONIZED)
+        for borrowed in (projected, factor, linear, transform):
             borrowed.destroy()
         return solver
 
     def count_below(self, energy: float) -> int:
         """How many eigenvalues lie below `energy`, from the signs of the pivots of H − energy."""
         self._fill(self._shifted, self._values - energy * self._diagonal)
-        self._counter.setUp()
-        factor = self._counter.getFactorMatrix()
-        failure = factor.getMumpsInfog(1)
-        negative = factor.getMumpsInfog(12)
-        factor.destroy()
-        if failure < 0:
-            raise SolverError(f"MUMPS could not factorise the Hamiltonian (error {failure}).")
+        task = f"MUMPS could not factorise the Hamiltonian at {energy:g} meV"
+        with self._reporting(task):
+            self._counter.setUp()
+            factor = self._counter.getFactorMatrix()
+            failure, detail, negative = (factor.getMumpsInfog(entry) for entry in (1, 2, 12))
+            factor.destroy()
+        if failure < 0:  # which PETSc only notes
+            self.close()
+            raise SolverError(f"{task}. It gives INFOG(1) = {failure} and INFOG(2) = {detail}.")
         return int(negative)
 
     def _solve(self, solver: Any) -> np.ndarray:
-        solver.setFromOptions()
-        try:
+        with self._reporting("SLEPc failed"):
+            solver.setFromOptions()
             solver.solve()
-        except self.petsc.Error as error:
-            raise SolverError(f"SLEPc failed with PETSc error {error.ierr}.") from None
         return np.array([solver.getEigenvalue(i).real for i in range(solver.getConverged())])
 
     def nearest(
@@ -152,7 +167,8 @@ class Eigensolver:
             solver.setOperators(self._matrix)
             self._changed = False
         solver.setType("lapack" if dense else "krylovschur")
-        solver.setDimensions(*sizes)
+        # From PETSc 3.22 on, a dimension that is left out keeps its value from the last solve.
+        solver.setDimensions(nev=sizes[0], ncv=sizes[1], mpd=sizes[1])
         solver.setTarget(shift)
         solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
         solver.setTolerances(1e-12, restarts)
@@ -174,6 +190,7 @@ class Eigensolver:
 
     def between(self, low: float, high: float) -> np.ndarray:
         """All eigenvalues in an interval, ascending, by spectrum slicing."""
+        low, high = self.comm.bcast((low, high))
         solver = self._new_solver()
         self._objects.append(solver)
         solver.setTolerances(1e-11)

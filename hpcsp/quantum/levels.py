@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcsp.errors import SolverError
+from hpcsp.parallel.together import on_root
 from hpcsp.quantum.chain import Chain
 from hpcsp.quantum.effective import EffectiveWire, spin_sum
 from hpcsp.quantum.eigensolver import Eigensolver
@@ -74,7 +75,7 @@ class LevelFinder:
     """The low levels of one effective wire. All methods are collective."""
 
     def __init__(self, solver: Eigensolver, wire: EffectiveWire) -> None:
-        self.solver, self.wire, self.chiral = solver, wire, wire.chiral()
+        self.solver, self.chiral = solver, wire.chiral()
         solver.set(wire.bdg())
 
     def count(self, energy: float) -> int:
@@ -88,14 +89,9 @@ class LevelFinder:
             known = np.concatenate([found.states(), partners.states()], axis=2)
             known = known.reshape(-1, 2 * len(found))
         shift = SHIFT * (1 + attempt / 7)
-        try:
-            new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
-        except SolverError:
-            # A kept factorisation can break down on a new matrix. Start afresh, once.
-            self.solver.close()
-            self.solver.set(self.wire.bdg())
-            new = self.solver.nearest(1.37 * shift, 2 * count, restarts, known, seed=attempt + 99)
-        return _pair_up(self.chiral, np.hstack([known, new]))
+        new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
+        # The levels' signs, and the mixtures of degenerate ones, must be the same on all ranks.
+        return on_root(self.solver.comm, lambda: _pair_up(self.chiral, np.hstack([known, new])))
 
     def below(self, energy: float, count: int, wanted: int) -> Levels:
         """All `count` levels below `energy`, and up to `wanted` in all if they come easily."""

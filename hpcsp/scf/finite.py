@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hpcsp.parallel.monitor import Monitor
+from hpcsp.parallel.together import on_root
 from hpcsp.quantum.density import pole_sum
 from hpcsp.quantum.effective import EffectiveWire, spin_sum
 from hpcsp.quantum.eigensolver import Eigensolver
@@ -93,8 +94,9 @@ class FiniteWire:
             levels = self._near_zero(finder)
         with self.monitor.stage("BdG density"):
             comm = self.comm
-            highest = comm.bcast(finder.chiral.norm_bound())
-            poles = fermi_poles(FLOOR, highest, self.thermal, self.pole_error)
+            # The fit is ill-conditioned: only the sum over one rank's poles is the Fermi function.
+            limits = FLOOR, finder.chiral.norm_bound(), self.thermal, self.pole_error
+            poles = on_root(comm, lambda: fermi_poles(*limits))
             density = (
                 np.eye(potential.shape[1]) - spin_sum(pole_sum(comm, finder.chiral, poles)) / 2
             )

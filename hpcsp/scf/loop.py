@@ -52,6 +52,8 @@ def self_consistent(
     for number in range(done + 1, max(limit, done + 1) + 1):
         state = respond(potential)
         residual = float(abs(state.hartree - potential).max())
+        if mixer.comm is not None:
+            residual = mixer.comm.bcast(residual)  # so that all ranks stop at the same step
         if not np.isfinite(residual):
             raise SolverError("The potential is no longer finite. Check the input's units.")
         following = mixer.mix(potential, state.hartree, state.screen)

@@ -63,14 +63,14 @@ def solve_strong(
     push = np.linalg.norm(hybrid.coupling.T @ lowest(weak.hartree)[1][0])
     depth = max(-weak.band_edges.min(), 0) + push + abs(device.zeeman) + hybrid.window
     depth = comm.bcast(4 * np.ceil((1.1 * depth + 20 * device.thermal_energy) / 4))
-    grid = make_grid(hybrid, depth, np.pi / device.lattice.spacing)
+    grid = on_root(comm, lambda: make_grid(hybrid, depth, np.pi / device.lattice.spacing))
     own = own_points(comm, grid, np.arange(len(grid.k)))
     smooth = replace(hybrid.band, gap=0, zeeman=0, thermal=max(device.thermal_energy, 1.0))
 
     def respond(hartree: np.ndarray) -> Filled:
         edges, shapes = lowest(hartree)
+        reduced = on_root(comm, lambda: Reduced(hybrid, external + hartree, shapes))
         with together(comm):
-            reduced = Reduced(hybrid, external + hartree, shapes)
             electrons = reduced.electrons(grid, own)
         electrons = total(comm, electrons)
         potentials = 0 * shapes if nu is None else shapes**2 @ nu

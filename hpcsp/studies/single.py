@@ -15,7 +15,7 @@ from hpcsp.analysis.requested import analyse
 from hpcsp.device.device import Device
 from hpcsp.device.doubts import doubts
 from hpcsp.electrostatics.cache import greens_path
-from hpcsp.errors import InputError
+from hpcsp.errors import InputError, SolverError
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, world
 from hpcsp.parallel.threads import one_thread
@@ -87,8 +87,12 @@ class Solver:
         require_memory(comm, device, comm.size)
         for text in doubts(device) if comm.rank == 0 else []:
             warnings.warn(text, stacklevel=2)
-        with one_thread():
-            point = solve_point(self._workspace, device, {}, Checkpoints()).gather(comm)
+        try:
+            with one_thread():
+                point = solve_point(self._workspace, device, {}, Checkpoints()).gather(comm)
+        except SolverError:
+            self._workspace.forget()
+            raise
         for text in point.warnings if comm.rank == 0 else []:
             warnings.warn(text, stacklevel=2)
         return point

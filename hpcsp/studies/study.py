@@ -104,7 +104,6 @@ def _attempt(
             raise  # the group's other ranks may not know of it
         reason = str(error) if isinstance(error, HpcspError) else f"{type(error).__name__}: {error}"
     workspace.forget()
-    workspace.eigensolver.close()
     summary = {"parameters": dict(parameters), "converged": False, "iterations": 0, "error": reason}
     return Record(summary | {"warnings": [f"Failed: {reason}"]}, device.to_dict())
 
