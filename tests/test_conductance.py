@@ -17,7 +17,12 @@ from support import (
 
 import hpcsp
 from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.leads import given_leads
 from hpcsp.quantum.scattering import OpenWire
+
+
+def opened(wire, depth):
+    return OpenWire(wire, given_leads(wire, depth))
 
 
 def written_out(slices=60):
@@ -33,7 +38,7 @@ def written_out(slices=60):
 
 @pytest.mark.parametrize("energy", [0, 0.013, 0.21, 0.9])
 def test_unitarity_and_particle_hole_symmetry(energy):
-    wire = OpenWire(written_out(), 5)
+    wire = opened(written_out(), 5)
     above, below = wire.scatter(energy), wire.scatter(-energy)
     np.testing.assert_allclose(above.matrix @ above.matrix.conj().T, np.eye(16), atol=1e-11)
     partner = np.arange(16).reshape(2, 2, 4)[:, ::-1].ravel()
@@ -52,7 +57,7 @@ KWANT = {
 
 @pytest.mark.parametrize("energy", KWANT)
 def test_it_gives_kwants_numbers(energy):
-    ours = OpenWire(written_out(), 5).scatter(energy).conductance()[0]
+    ours = opened(written_out(), 5).scatter(energy).conductance()[0]
     np.testing.assert_allclose(ours.ravel(), KWANT[energy], atol=1e-9)
 
 
@@ -71,7 +76,8 @@ def from_kwant(system, energy):
 def test_the_kwant_export_gives_them_too(energy):
     pytest.importorskip("kwant")
     arrays = vars(written_out())
-    given = {"wire": {"length": 600}, "lattice": {"slice": 10}, "conductance": {"lead_depth": 5}}
+    asked = {"lead_depth": 5, "bias": {"start": 0, "stop": 0, "count": 1}}
+    given = wire({"wire.length": 600, "conductance": asked}).to_dict()
     point = hpcsp.Point({}, given, dict.fromkeys(arrays, ("", ())), arrays.get)
     np.testing.assert_allclose(
         from_kwant(point.to_kwant(leads=True), energy).ravel(), KWANT[energy], atol=1e-9
@@ -85,7 +91,7 @@ def test_a_clean_normal_wire_passes_each_channel():
     ones = np.ones((30, 1, 1))
     clean = EffectiveWire(-5 * ones, ones[1:], 0 * ones, 7.0, 0.0, 0.4)
     np.testing.assert_allclose(
-        OpenWire(clean, 5).scatter(0.1).conductance()[0], [[2, -2], [-2, 2]], atol=1e-12
+        opened(clean, 5).scatter(0.1).conductance()[0], [[2, -2], [-2, 2]], atol=1e-12
     )
 
 
@@ -121,8 +127,8 @@ def test_temperature_against_a_plain_sum_and_on_several_ranks(tmp_path):
     command("run", WIRE, "-o", tmp_path, "--groups", 1, *settings(changes), ranks=3)
     results = hpcsp.open_results(tmp_path)
     point, thermal = results[0], 0.1 * BOLTZMANN
-    opened, energies = OpenWire(point._effective_wire(), 10), np.arange(-0.25, 0.25, 2e-4)
-    cold = np.array([opened.scatter(energy).conductance()[0] for energy in energies])
+    by_hand, energies = opened(point._effective_wire(), 10), np.arange(-0.25, 0.25, 2e-4)
+    cold = np.array([by_hand.scatter(energy).conductance()[0] for energy in energies])
     window = 2e-4 / (
         4 * thermal * np.cosh((energies + point["bias"][:, None]) / (2 * thermal)) ** 2
     )

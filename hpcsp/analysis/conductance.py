@@ -8,8 +8,12 @@ import numpy as np
 
 from hpcsp.analysis.findings import Findings
 from hpcsp.constants import BOLTZMANN
+from hpcsp.device.device import Device
+from hpcsp.device.requests import Conductance
 from hpcsp.parallel.shares import Comm, gather_rows, share
-from hpcsp.parallel.together import together
+from hpcsp.parallel.together import on_root, together
+from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.leads import Lead, fitted_leads, given_leads
 from hpcsp.quantum.scattering import OpenWire
 from hpcsp.scf.solution import FiniteSolution
 
@@ -50,6 +54,31 @@ def thermal_average(
     return np.array(averages)
 
 
+def _lead_thermal_energy(device: Device) -> float:
+    given = device.conductance.temperature if device.conductance else None
+    return device.thermal_energy if given is None else BOLTZMANN * given
+
+
+def conductance_leads(device: Device, wire: EffectiveWire) -> list[Lead]:
+    """The leads that a device's [conductance] table asks for, or would with no bias. On one rank."""
+    asked = device.conductance
+    if asked and asked.lead_depth is not None:
+        return given_leads(wire, asked.lead_depth)
+    return fitted_leads(wire, (asked.bias.reach if asked else 0) + 5 * _lead_thermal_energy(device))
+
+
+def _shut_out(asked: Conductance, leads: list[Lead]) -> list[str]:
+    shortfall = np.max([lead.shortfall(asked.bias.reach) for lead in leads], axis=0)
+    bands = [str(band + 1) for band in np.flatnonzero(shortfall > 0)]
+    if asked.lead_depth is None or not bands:
+        return []
+    return [
+        f"conductance.lead_depth = {asked.lead_depth:g} meV shuts the wire's "
+        f"band{'s' * (len(bands) > 1)} {', '.join(bands)} out of the leads, so the conductance "
+        "lacks their current. Leave the key out, and the leads carry every band."
+    ]
+
+
 def conductance(comm: Comm, solution: FiniteSolution, found: Findings) -> None:
     """dIᵢ/dVⱼ against the bias on lead j, with the superconductor grounded. Collective.
 
@@ -57,9 +86,11 @@ def conductance(comm: Comm, solution: FiniteSolution, found: Findings) -> None:
     """
     device, asked = solution.device, solution.device.conductance
     assert asked
-    wire = OpenWire(solution.wire, asked.lead_depth)
+    leads = on_root(comm, lambda: conductance_leads(device, solution.wire))
+    found.warnings += _shut_out(asked, leads)
+    wire = OpenWire(solution.wire, leads)
     bias = np.append(np.linspace(asked.bias.start, asked.bias.stop, asked.bias.count), 0).round(12)
-    thermal = device.thermal_energy if asked.temperature is None else BOLTZMANN * asked.temperature
+    thermal = _lead_thermal_energy(device)
 
     def evaluate(energies: np.ndarray) -> np.ndarray:
         with together(comm):

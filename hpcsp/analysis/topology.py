@@ -7,10 +7,12 @@ import numpy as np
 from hpcsp.analysis.findings import Findings
 from hpcsp.quantum.bands import Band
 from hpcsp.quantum.effective import I_SIGMA_Y, SIGMA_X
+from hpcsp.quantum.leads import fitted_leads
 from hpcsp.quantum.scattering import OpenWire
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 
 K_POINTS = 401
+LEAD_DEPTH = 5.0  # meV, at the least
 
 
 def pfaffian_sign(normal: np.ndarray, zeeman: np.ndarray, pairing: np.ndarray) -> int:
@@ -71,9 +73,8 @@ def finite_topology(solution: FiniteSolution, found: Findings) -> None:
     """
     device, wire, levels = solution.device, solution.wire, solution.levels
     # Leads as deep as the wire's own bands are nearly transparent to them.
-    depth = np.clip(-solution.effective_potential[:, 0].min(), 5, 2 * wire.hopping)
-    depth = device.conductance.lead_depth if device.conductance else depth
-    determinant = OpenWire(wire, depth).scatter(0.0).reflection_determinant()
+    leads = fitted_leads(wire, 0.0, max(-solution.effective_potential[:, 0].min(), LEAD_DEPTH))
+    determinant = OpenWire(wire, leads).scatter(0.0).reflection_determinant()
     weights = (np.array([levels.a[..., 0], levels.b[..., 0]]) ** 2).sum(axis=2)
     weights = weights[np.argsort(weights @ device.slice_x)]
     found.report(

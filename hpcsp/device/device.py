@@ -86,6 +86,11 @@ class Device(Description):
         return device
 
     @classmethod
+    def restored(cls, resolved: Mapping[str, Any]) -> Device:
+        """A device that was solved, which opens even if the checks have since grown stricter."""
+        return cls._checked(copy.deepcopy(dict(resolved)), "input", Path().absolute(), whole=False)
+
+    @classmethod
     def _checked(
         cls, given: dict[str, Any], source: str, folder: Path, whole: bool = True
     ) -> Device:

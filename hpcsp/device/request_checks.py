@@ -66,12 +66,14 @@ def measurements(device: Description) -> Iterator[str]:
     if tuning and length and tuning.band > (device.solver.orbitals or tuning.band):
         yield f"tuning.band: is not among the orbitals. Raise solver.orbitals to {tuning.band + 2}."
     if device.conductance:
-        bias, depth = device.conductance.bias, device.conductance.lead_depth
-        reach, half_band = (
-            max(abs(bias.start), abs(bias.stop)),
-            2 * KINETIC / device.wire.mass / device.lattice.slice**2,
-        )
-        if not reach < depth < half_band:
+        reach, depth = device.conductance.bias.reach, device.conductance.lead_depth
+        half_band = 2 * KINETIC / device.wire.mass / device.lattice.slice**2
+        if depth is None and reach >= half_band:
+            yield (
+                f"conductance.bias: {reach:g} mV reaches past the lattice's band, which is only "
+                f"±{half_band:.3g} meV wide. Narrow it, or lower lattice.slice."
+            )
+        if depth is not None and not reach < depth < half_band:
             yield (
                 f"conductance.lead_depth: {depth:g} meV must be above the largest bias, {reach:g} "
                 f"mV, and below the middle of the lattice's band, {half_band:.3g} meV. Change it, "

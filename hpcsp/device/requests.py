@@ -10,8 +10,6 @@ from hpcsp.device import limits
 from hpcsp.device.table import Table
 from hpcsp.device.units import Energy, Integer, Length, Temperature, Voltage
 
-LEAD_DEPTH = 10.0  # meV
-
 
 class Approximations(Table):
     """The paper's simplifications for finite wires."""
@@ -41,12 +39,17 @@ class BiasRange(Table):
     stop: Voltage
     count: Annotated[Integer, Field(ge=1, le=limits.BIAS_POINTS)]
 
+    @property
+    def reach(self) -> float:
+        """The largest size of a voltage."""
+        return max(abs(self.start), abs(self.stop))
+
 
 class Conductance(Table):
-    """Normal leads at both ends, whose lowest band lies `lead_depth` meV below the Fermi level."""
+    """Normal leads at both ends. Unless `lead_depth` fixes them, they are fitted to the wire."""
 
     bias: BiasRange
-    lead_depth: Annotated[Energy, Field(gt=0)] = LEAD_DEPTH
+    lead_depth: Annotated[Energy, Field(gt=0)] | None = None
     temperature: Annotated[Temperature, Field(ge=0, le=20)] | None = None
 
 

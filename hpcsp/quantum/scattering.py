@@ -2,26 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.lapack import zgbsv
 
 from hpcsp.errors import SolverError
-from hpcsp.quantum.effective import SIGMA_X, EffectiveWire
-
-
-def lead_onsite(wire: EffectiveWire, end: int, depth: float) -> np.ndarray:
-    """A lead's normal-state block, (spin and orbital)², for the `end` 0 or -1.
-
-    The lead continues the end slice's orbitals without pairing or spin-orbit coupling, lowered so
-    that its first band starts `depth` meV below the Fermi level. Its hopping is −t.
-    """
-    transverse, identity = wire.transverse[end], np.eye(wire.transverse.shape[1])
-    shift = 2 * wire.hopping - depth - np.linalg.eigvalsh(transverse)[0]
-    return np.kron(np.eye(2), transverse + shift * identity) + wire.zeeman * np.kron(
-        SIGMA_X, identity
-    )
+from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.leads import Lead
 
 
 @dataclass(frozen=True)
@@ -57,7 +46,7 @@ class OpenWire:
     Pivoting keeps it stable at a Majorana mode's energy, where a recursion over slices is not.
     """
 
-    def __init__(self, wire: EffectiveWire, depth: float) -> None:
+    def __init__(self, wire: EffectiveWire, leads: Sequence[Lead]) -> None:
         self.hopping = wire.hopping
         matrix = wire.bdg().to_sparse().tocoo()
         self.block, self.size = 4 * wire.transverse.shape[1], matrix.shape[0]
@@ -65,9 +54,9 @@ class OpenWire:
         self.banded = np.zeros((3 * self.width + 1, self.size), order="F")
         self.banded[2 * self.width + matrix.row - matrix.col, matrix.col] = -matrix.data
         self.leads = []
-        for end in (0, -1):
-            centres, modes = np.linalg.eigh(lead_onsite(wire, end, depth))
-            self.leads.append((np.append(centres, -centres), np.kron(np.eye(2), modes)))
+        for lead in leads:
+            centres = 2 * wire.hopping - lead.depths
+            self.leads.append((np.append(centres, -centres), np.kron(np.eye(2), lead.modes)))
 
     def scatter(self, energy: float) -> Scattering:
         """S = 1 − i Wᵀ G W at `energy` meV."""

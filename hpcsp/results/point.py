@@ -11,10 +11,8 @@ import scipy.sparse as sparse
 
 from hpcsp.device.device import Device
 from hpcsp.device.lattice import ROW
-from hpcsp.device.requests import LEAD_DEPTH
 from hpcsp.errors import HpcspError, InputError
 from hpcsp.quantum.effective import SIGMA_Z, EffectiveWire
-from hpcsp.quantum.scattering import lead_onsite
 
 
 class Point:
@@ -63,7 +61,7 @@ class Point:
     @cached_property
     def device(self) -> Device:
         """The device that was solved."""
-        return Device.from_dict(self.input)
+        return Device.restored(self.input)
 
     @property
     def finite(self) -> bool:
@@ -132,12 +130,15 @@ class Point:
             system[lattice(m)] = block
         for m, block in enumerate(chain.hopping):
             system[lattice(m), lattice(m + 1)] = block
-        depth = self.input.get("conductance", {}).get("lead_depth", LEAD_DEPTH)
+        if not leads:
+            return system
+        from hpcsp.analysis.conductance import conductance_leads
+
         charge = np.kron(SIGMA_Z, np.eye(size // 2))
-        for end, direction in ((0, -1), (-1, 1)) if leads else ():
+        for direction, channels in zip((-1, 1), conductance_leads(self.device, wire), strict=True):
             symmetry = kwant.TranslationalSymmetry([direction * step])
             lead = kwant.Builder(symmetry, conservation_law=-charge)
-            lead[lattice(0)] = np.kron(SIGMA_Z, lead_onsite(wire, end, depth))
+            lead[lattice(0)] = np.kron(SIGMA_Z, channels.onsite(wire.hopping))
             lead[lattice(0), lattice(1)] = -wire.hopping * charge
             system.attach_lead(lead)
         return system
