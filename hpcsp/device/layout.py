@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import shapely
 
+from hpcsp.device.layers import displaced, layer
 from hpcsp.device.outline import Outline, outline
-from hpcsp.device.parts import Dielectric, Part, Superconductor, Wire
+from hpcsp.device.parts import Dielectric, Gate, Part, Superconductor, Wire
 from hpcsp.device.settings import Domain
 
 TOUCH = 1e-5  # nm: edges that are closer than this coincide
@@ -97,6 +98,23 @@ def _stack(
     return layers
 
 
+def _layer_shapes(
+    parts: Mapping[str, Part],
+    ranges: Mapping[str, tuple[float, float]],
+    layers: Mapping[str, tuple[np.ndarray, float, float]],
+    shape: Outline,
+) -> dict[str, shapely.Geometry]:
+    """A dielectric fills down to whatever is under it, and no gate cuts into it from the side."""
+    shapes: dict[str, shapely.Geometry] = {}
+    for key, heights in layers.items():
+        region = layer(shape, *heights, fills=isinstance(parts[key], Dielectric))
+        for other, earlier in shapes.items() if isinstance(parts[key], Gate) else ():
+            if isinstance(parts[other], Dielectric) and _share_x(ranges[key], ranges[other]):
+                region = displaced(region, earlier)
+        shapes[key] = region
+    return shapes
+
+
 def _depths(
     parts: Mapping[str, Part], ranges: Mapping[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
@@ -152,9 +170,7 @@ def lay_out(wire: Wire, parts: Mapping[str, Part], domain: Domain, spacing: floa
     plane = floor - max((end for _, end in depths.values()), default=0.0)
 
     shapes = {key: shapely.Polygon(part.vertices) for key, part in parts.items() if part.vertices}
-    for key, (edges, inner, outer) in layers.items():
-        # A dielectric fills down to whatever is under it.
-        shapes[key] = shape.layer(edges, 0 if isinstance(parts[key], Dielectric) else inner, outer)
+    shapes |= _layer_shapes(parts, ranges, layers, shape)
     left, low, right, high = shapely.total_bounds([shape.polygon, *shapes.values()])
     low = min(low, plane)
     margin = domain.margin or MARGIN * max(right - left, high - low)
@@ -198,7 +214,12 @@ def clashes(layout: Layout) -> Iterator[str]:
     """A line for each part that lies where it cannot, in the form "key: fault. Mend."."""
     wire = layout.insulators[-1]
     for item in layout.regions:
-        if not layout.box.buffer(TOUCH).contains(item.shape):
+        if item.shape.is_empty:
+            yield (
+                f"{item.key}: has no room, as the layers under it or the substrate fill its place. "
+                "Make those thinner, or choose other facets."
+            )
+        elif not layout.box.buffer(TOUCH).contains(item.shape):
             yield (
                 f"{item.key}: lies outside the domain, which ends at the gate plane. Move it up, "
                 "or put a dielectric over the plane."

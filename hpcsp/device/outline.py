@@ -42,27 +42,6 @@ class Outline:
                 raise ValueError(f'this wire has no facet "{facet}". {nearest(facet, known)}')
         return np.array([any(name in facets for name in names) for names in self.names])
 
-    def layer(self, edges: np.ndarray, inner: float, outer: float) -> shapely.Geometry:
-        """The band from `inner` to `outer` nm above some edges.
-
-        It is mitred where it goes on round a corner, and where it ends at a blunt one, so that on
-        a hexagon it is part of a larger hexagon. At a sharp corner it ends square.
-        """
-        normals = self.normals
-        pieces = []
-        for edge in np.flatnonzero(edges):
-            after = (edge + 1) % len(edges)
-            rays = []
-            for other in (edge - 1, after):
-                cosine = normals[edge] @ normals[other]
-                mitre = (normals[edge] + normals[other]) / max(1 + cosine, 0.05)
-                rays.append(mitre if edges[other] or cosine > 0.1 else normals[edge])
-            start, end = self.corners[edge], self.corners[after]
-            corners = [start + inner * rays[0], start + outer * rays[0]]
-            corners += [end + outer * rays[1], end + inner * rays[1]]
-            pieces.append(shapely.make_valid(shapely.Polygon(corners)).buffer(0))
-        return shapely.union_all(pieces).difference(self.polygon)
-
 
 def _normals(corners: np.ndarray) -> np.ndarray:
     along = np.roll(corners, -1, axis=0) - corners
