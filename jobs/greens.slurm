@@ -1,7 +1,6 @@
 #!/bin/bash
 # A sweep's first step: the Green's functions, once for all shards.
 #SBATCH --job-name=hpcsp-greens
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%j.log
 # shellcheck source=SCRIPTDIR/slurm.sh

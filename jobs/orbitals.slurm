@@ -1,7 +1,6 @@
 #!/bin/bash
 # An n_o study. Give --orbitals for other values.
 #SBATCH --job-name=hpcsp-orbitals
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%j.log
 #SBATCH --open-mode=append

@@ -1,7 +1,6 @@
 #!/bin/bash
 # One device, or its whole sweep, in one job.
 #SBATCH --job-name=hpcsp-run
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%j.log
 #SBATCH --open-mode=append

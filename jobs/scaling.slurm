@@ -1,14 +1,14 @@
 #!/bin/bash
 # Strong and weak scaling, on 1, 2, 4, ... ranks up to the job's size. Writes OUTPUT/scaling.csv.
-# From the checkout: sbatch jobs/scaling.slurm inputs/graded-wire.toml OUTPUT [--set KEY=VALUE]...
+# From the checkout: sbatch --ntasks=128 jobs/scaling.slurm INPUT OUTPUT [--set KEY=VALUE]...
 #SBATCH --job-name=hpcsp-scaling
-#SBATCH --ntasks=128
 #SBATCH --exclusive
 #SBATCH --time=02:00:00
 #SBATCH --output=%x-%j.log
 # shellcheck source=SCRIPTDIR/slurm.sh
 source "${HPCSP_JOBS:-jobs}/slurm.sh" || exit 2
 take_arguments "$@"
+[[ ${SLURM_NTASKS:-} ]] || die "give sbatch --ntasks or --ntasks-per-node."
 mkdir -p -- "$output"
 table=$output/scaling.csv
 echo "kind,ranks,greens_s,auxiliary_s,bdg_s,total_s" >"$table"

@@ -15,16 +15,28 @@ time_left() { squeue --noheader --jobs="$(this_job)" --format=%L; }
 requeues() { echo "${SLURM_RESTART_COUNT:-0}"; }
 requeue() { scontrol requeue "$(this_job)"; }
 
+# No script has an --ntasks of its own, as that would win over the user's --ntasks-per-node.
+default_ranks=16
+size_is_given() {
+    local word
+    # shellcheck disable=SC2154  # jobs/submit sets `scheduler_options`
+    for word in "${scheduler_options[@]}"; do
+        [[ ! $word =~ ^(-[nN]|--nt|--tasks|--nodes) ]] || return 0
+    done
+    return 1
+}
+
 # submit NAME [ID]...: queue NAME.slurm to start when those jobs have ended, and print its ID.
 submit() {
     local name=$1 own=() id IFS=:
     shift
     (($# == 0)) || own+=("--dependency=afterany:$*")
-    case $name in
-        sweep) own+=("--array=1-$HPCSP_SHARDS") ;;
-        merge) own+=(--nodes=1 --ntasks=1) ;;
-    esac
-    # shellcheck disable=SC2154  # jobs/submit sets `scheduler_options`
+    [[ $name != sweep ]] || own+=("--array=1-$HPCSP_SHARDS")
+    if [[ $name == merge ]]; then
+        own+=(--nodes=1 --ntasks=1 --ntasks-per-node=1)
+    elif ! size_is_given; then
+        own+=("--ntasks=$default_ranks")
+    fi
     id=$(sbatch --parsable "${scheduler_options[@]}" "${own[@]}" "$HPCSP_JOBS/$name.slurm" \
         "$input" "$output" "${options[@]}") || return
     echo "${id%%;*}"

@@ -1,7 +1,6 @@
 #!/bin/bash
 # A sweep's second step: one shard, as a task of a job array.
 #SBATCH --job-name=hpcsp-sweep
-#SBATCH --ntasks=16
 #SBATCH --time=01:00:00
 #SBATCH --output=%x-%A_%a.log
 #SBATCH --open-mode=append

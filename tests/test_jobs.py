@@ -217,3 +217,29 @@ def test_the_pbs_merge_waits_for_the_shards_that_go_on(tmp_path):
     assert last == ["merge", OUTPUT]
     assert len(cluster.queued()) == 6
     assert not list((cluster.folder / OUTPUT).iterdir())
+
+
+@pytest.mark.parametrize(
+    "size",
+    [
+        ["--nodes=4", "--ntasks-per-node=32"],
+        ["--nodes", "4", "--tasks-per-node", "32"],
+        ["-N4"],
+        ["-n", "8"],
+        ["--ntasks-per-socket=8"],
+        [],
+    ],
+)
+@pytest.mark.parametrize("kind", ["run", "orbitals", "sweep"])
+def test_slurm_gets_sixteen_ranks_only_if_the_user_gives_no_size(tmp_path, kind, size):
+    cluster = Cluster(tmp_path, "slurm")
+    assert cluster.submit(kind, "--", "--nice=5", *size).returncode == 0
+    for words in cluster.queued():
+        script = next(Path(word) for word in words if word.endswith(".slurm"))
+        counts = [
+            word for word in words + script.read_text().split() if word.startswith("--ntasks=")
+        ]
+        if script.stem == "merge":
+            assert set(counts) == {"--ntasks=1"} and "--ntasks-per-node=1" in words
+        else:
+            assert counts == ["--ntasks=16"] * (not size) and set(size) <= set(words)

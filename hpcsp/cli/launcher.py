@@ -9,11 +9,27 @@ from pathlib import Path
 
 _RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK")
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+_BY_MPIRUN = ("OMPI_COMM_WORLD_SIZE", "MPI_LOCALNRANKS")  # Open MPI's, and MPICH's or Intel's
+_OF_A_STEP = ("SLURM_", "PMI_", "PMIX_")
 _LAUNCHERS = ("mpirun", "mpiexec", "orterun", "prterun")
 
 
 def _first(names: tuple[str, ...], default: int) -> int:
     return next((int(os.environ[n]) for n in names if os.environ.get(n, "").isdigit()), default)
+
+
+def leave_interactive_step() -> None:
+    """Run alone if typed into the shell of `srun -n 16 --pty bash`.
+
+    That shell has the variables of the first of 16 tasks, but no others will join. MPI would wait
+    for them, or give up, so the variables go.
+    """
+    environment = os.environ
+    in_shell = "SLURM_PTY_PORT" in environment and environment.get("SLURM_PROCID", "0") == "0"
+    is_task = environment.get("SLURM_TASK_PID") == str(os.getpid())
+    if in_shell and not is_task and not any(name in environment for name in _BY_MPIRUN):
+        for name in [name for name in environment if name.startswith(_OF_A_STEP)]:
+            del environment[name]
 
 
 def launched_size() -> int:

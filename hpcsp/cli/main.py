@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from hpcsp.cli.arguments import build_parser
-from hpcsp.cli.launcher import launched_rank, launched_size
+from hpcsp.cli.launcher import launched_rank, launched_size, leave_interactive_step
 from hpcsp.errors import HpcspError
 
 PARALLEL = ("run", "converge", "greens", "doctor")  # the others are the first rank's alone
@@ -88,6 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         for number in (signal.SIGTERM, signal.SIGUSR1):
             signal.signal(number, lambda caught, _: signals.append(caught))
     default_to_one_thread()
+    leave_interactive_step()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
