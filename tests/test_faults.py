@@ -80,18 +80,15 @@ def test_damaged_results_are_refused_when_read_and_mended_when_run(tmp_path):
     )
     assert np.isfinite(hpcsp.open_results(tmp_path)[2].potential()).all()
     assert_same_numbers(good, points(tmp_path))
+    (kept,) = (tmp_path / "damaged").iterdir()
+    assert hpcsp.open_results(kept).summaries == good
 
     os.truncate(tmp_path / "results.h5", 5000)
     assert "damaged" in command("plot", tmp_path, expect=1).stderr
     with pytest.raises(hpcsp.InputError, match="damaged.*--overwrite"):
         hpcsp.run(wire(SWEEP), tmp_path)
     assert len(hpcsp.run(wire(SWEEP), tmp_path, overwrite=True)) == 4
-
-
-def test_a_damaged_point_of_an_unfinished_run_is_solved_again(tmp_path):
-    hpcsp.run(wire(SWEEP), tmp_path, shard=(1, 2))
-    os.truncate(tmp_path / "partial" / "000001.h5", 3000)
-    assert hpcsp.run(wire(SWEEP), tmp_path).complete
+    assert len(list((tmp_path / "damaged").iterdir())) == 2
 
 
 def test_a_stale_form_cache_is_replaced(tmp_path):
@@ -121,6 +118,20 @@ def test_another_librarys_mpirun_is_named(tmp_path):
     foreign = "PMI_SIZE" if MPI.get_vendor()[0] == "Open MPI" else "OMPI_COMM_WORLD_SIZE"
     done = command("run", WIRE, "-o", tmp_path / "out", env={foreign: "2"}, expect=1)
     assert "another MPI library" in done.stderr and not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("pmi", [{}, {"PMI_SIZE": "16", "PMI_RANK": "0"}, {"PMIX_RANK": "0"}])
+def test_in_the_shell_of_an_interactive_step_it_runs_alone(tmp_path, pmi):
+    step = {"SLURM_STEP_NUM_TASKS": "16", "SLURM_PROCID": "0", "SLURM_TASK_PID": "1"}
+    options = ["run", WIRE, "-o", tmp_path, "--overwrite", *settings(SMALL, INFINITE)]
+    shell = step | pmi | {"SLURM_PTY_PORT": "40000"}
+    assert "on 1 rank" in command(*options, env=shell).stdout
+    if not pmi:
+        assert "on 2 ranks" in command(*options, env=shell, ranks=2).stdout
+        assert "each is alone" in command(*options, env=step, expect=1).stderr
+        # A further srun from that shell hands the terminal's variables on to its tasks.
+        as_task = "import os\nos.environ['SLURM_TASK_PID'] = str(os.getpid())"
+        assert "each is alone" in script(as_task + MAIN, *options, env=shell, expect=1).stderr
 
 
 def test_over_two_gibibytes_a_rank_are_written_and_read_back(tmp_path):

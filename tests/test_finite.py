@@ -8,6 +8,7 @@ import pytest
 from support import COARSE, GAP, GATE, INFINITE, OXIDE, ROOT, SHELL, SMALL, TINY, ZEEMAN, wire
 
 import hpcsp
+from hpcsp.analysis.lattice_errors import sampled_slices, slice_error
 from hpcsp.scf import stores as stages
 
 MEDIUM = {"lattice.spacing": 5}
@@ -66,7 +67,8 @@ def test_the_middle_approaches_the_infinite_wire_as_the_slices_thin(workspace):
     for step, offset in ((10, 0.42), (5, 0.12), (2.5, 0.04)):
         solution = workspace.finite(wire(three_bands, {"lattice.slice": step}), 4)
         assert solution.band_edges[0] - infinite == pytest.approx(offset, abs=0.02)
-        assert solution.basis.auxiliary.slice_error == pytest.approx(offset, rel=0.4)
+        middle = sampled_slices(solution)[0]
+        assert slice_error(solution.device, middle).shift == pytest.approx(offset, rel=0.4)
 
 
 UNIFORM = {

@@ -164,8 +164,6 @@ def test_all_mistakes_are_reported_together():
 @pytest.mark.parametrize(
     "changes, words",
     [
-        ({"lattice.spacing": 15}, "lattice.spacing.*Fermi wavelength"),
-        ({"lattice.slice": 50}, "lattice.slice.*Fermi wavelength"),
         ({GATE: -0.125, SHELL: 0.15}, "volts"),
         ({"wire.rashba": 250}, "Å"),
         ({"superconductors.shell.facets": ["lower-left"]}, "touches"),

@@ -6,12 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcsp.analysis.lattice_errors import lattice_warnings
 from hpcsp.scf.basis import Basis
-from hpcsp.scf.solution import FiniteSolution, InfiniteSolution, Solution
+from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
 
 DEGENERATE = 0.05  # meV
-SLICE_ERROR = 0.05  # meV
-COARSE = 1.0  # Fermi wave number times lattice constant
 
 
 def cuts_degenerate(basis: Basis, count: int) -> np.ndarray:
@@ -38,32 +37,15 @@ def _basis_warnings(solution: FiniteSolution) -> Iterator[str]:
         )
     if not basis.auxiliary.converged:
         yield "Some auxiliary wires did not converge, so the basis is poorer than it could be."
-    if basis.auxiliary.slice_error > SLICE_ERROR:
-        yield (
-            f"lattice.slice = {device.lattice.slice:g} nm is coarse for the Fermi wavelength: it "
-            f"raises the bands by up to about {basis.auxiliary.slice_error:.2g} meV. Halving it "
-            "cuts that to a quarter, and `hpcsp converge --slices` measures it."
-        )
 
 
-def accuracy_warnings(solution: Solution) -> Iterator[str]:
+def accuracy_warnings(solution: FiniteSolution | InfiniteSolution) -> Iterator[str]:
     """What the user should know before trusting a solution. Collective."""
-    device = solution.device
     if not solution.converged:
         yield (
             f"Not converged: the residual is {solution.residual:.2g} meV after "
             f"{solution.iterations} iterations. Raise solver.max_iterations, or the temperature."
         )
-    bottom = (solution.external + solution.hartree).min(initial=np.inf)
     if isinstance(solution, FiniteSolution):
-        bottom = min(solution.basis.comm.allgather(bottom))
         yield from _basis_warnings(solution)
-    else:
-        assert isinstance(solution, InfiniteSolution)
-    wave_number = np.sqrt(max(-bottom, 0) / device.stiffness)
-    if wave_number * device.lattice.spacing > COARSE:
-        yield (
-            f"lattice.spacing = {device.lattice.spacing:g} nm is too coarse for the Fermi "
-            f"wavelength, which is as short as {2 * np.pi / wave_number:.3g} nm. Use "
-            f"{0.5 * COARSE / wave_number:.2g} nm or less."
-        )
+    yield from lattice_warnings(solution)

@@ -60,7 +60,7 @@ def _lead_thermal_energy(device: Device) -> float:
 
 
 def conductance_leads(device: Device, wire: EffectiveWire) -> list[Lead]:
-    """The leads that a device's [conductance] table asks for, or would with no bias. On one rank."""
+    """The leads that a device's [conductance] table asks for, or would at no bias."""
     asked = device.conductance
     if asked and asked.lead_depth is not None:
         return given_leads(wire, asked.lead_depth)

@@ -13,6 +13,8 @@ from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
 
 STEP = 0.01  # mV
 TOLERANCE = 1e-8  # meV, so that the differences have five digits
+EDGE = 0.01  # meV
+KINK = 0.1  # a slope that changes by this share has no one value
 CHARGE = 160.2176634  # e in aF mV
 
 Solve = Callable[[Device], FiniteSolution | InfiniteSolution]
@@ -32,6 +34,15 @@ def _observed(comm: Comm, solution: FiniteSolution | InfiniteSolution) -> dict[s
     }
 
 
+def _on_band_edge(solution: InfiniteSolution) -> bool:
+    """Whether some band's screening changes much within `EDGE` of where it lies."""
+    bands = solution.bands
+    response = solution.band.of_modes(bands.modes)
+    own = bands.reciprocal.diagonal()
+    lower, higher = (1 / (1 + own * response(bands.edges + shift)[1]) for shift in (-EDGE, EDGE))
+    return bool(abs(lower - higher).max() > KINK)
+
+
 def lever_arms(
     comm: Comm, solution: FiniteSolution | InfiniteSolution, solve: Solve, found: Findings
 ) -> None:
@@ -42,6 +53,7 @@ def lever_arms(
         {"solver.orbitals": solution.basis.count} if isinstance(solution, FiniteSolution) else {}
     )
     keys, slopes = [conductor.key for conductor in device.layout.conductors], []
+    centre, bent = solve(device.replace(fixed)), []
     for key, voltage in zip(keys, device.voltages, strict=True):
         sides = []
         for step in (STEP, -STEP):
@@ -49,6 +61,14 @@ def lever_arms(
             found.converged &= nearby.converged
             sides.append(_observed(comm, nearby))
         slopes.append({name: (sides[0][name] - sides[1][name]) / (2 * STEP) for name in sides[0]})
+        up, down = (abs(side["band_edges"][0] - centre.band_edges[0]) for side in sides)
+        bent.append(abs(up - down) > KINK * max(up, down) + 30 * TOLERANCE)
+    if any(bent) or (isinstance(centre, InfiniteSolution) and _on_band_edge(centre)):
+        found.warnings.append(
+            "The lever arms and capacitances are taken on the very edge of a band or a level, "
+            "where they change abruptly with the voltage, so they hold on neither side. Move the "
+            "voltage or tuning.mu a little, or raise the temperature."
+        )
     if not found.converged:
         found.warnings.append("A solve for the lever arms did not converge. Raise the temperature.")
     arms = {name: np.array([slope[name] for slope in slopes]) for name in slopes[0]}

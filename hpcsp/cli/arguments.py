@@ -70,6 +70,10 @@ def _settings(parser: argparse.ArgumentParser) -> None:
 def _input(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", help="the TOML file that describes the device")
     _settings(parser)
+    _cache(parser)
+
+
+def _cache(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--cache",
         metavar="DIR",
@@ -131,5 +135,5 @@ def build_parser() -> argparse.ArgumentParser:
     examples = command("examples", "list the shipped inputs, or copy one out")
     examples.add_argument("name", nargs="?")
     examples.add_argument("-o", "--output", default=".", metavar="DIR", help="where to copy it")
-    command("doctor", "check the libraries, MPI, parallel HDF5, MUMPS and threads")
+    _cache(command("doctor", "check the libraries, MPI, parallel HDF5, the cache and MUMPS"))
     return parser

@@ -8,6 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from hpcsp.analysis.lattice_errors import foreseen_warnings
 from hpcsp.cli.common import read_device, sizes
 from hpcsp.cli.launcher import launched_size
 from hpcsp.device.device import Device
@@ -50,7 +51,7 @@ def execute(arguments: Namespace) -> None:
         f"Memory: about {need / 1e9:.2g} GB a rank, with {ranks} on a point"
         + (f", if {ORBITALS_GUESSED} orbitals turn out enough" if guess else "")
     )
-    warnings = list(doubts(largest))
+    warnings = [*doubts(largest), *foreseen_warnings(largest)]
     if need > node_memory():
         warnings.append(f"That is more than this machine's {node_memory() / 1e9:.3g} GB of memory.")
     for text in warnings:

@@ -73,7 +73,7 @@ class Console(Monitor):
             print(text, flush=True)
         self._spoke = time.monotonic()
 
-    def warn(self, text: str) -> None:
+    def _say_warning(self, text: str) -> None:
         if self.speaks:
             print(f"Warning: {text}", file=sys.stderr, flush=True)
 

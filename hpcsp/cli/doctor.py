@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import importlib
+import os
 import re
 import shutil
 import subprocess
 import tempfile
+import uuid
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from hpcsp.electrostatics.cache import OPTION, cache_folder
 from hpcsp.errors import HpcspError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.runtime import start_petsc, versions
@@ -51,21 +54,23 @@ def _parallel_hdf5(comm: Comm) -> str:
     if not h5py.get_config().mpi:
         raise HpcspError(f"{h5py.__file__} is a serial build. Install one built with MPI.")
 
-    def scratch() -> str:
-        try:
-            return tempfile.mkdtemp(prefix=".hpcsp-doctor-", dir=".")  # seen by all nodes
-        except OSError:
-            return tempfile.mkdtemp(prefix="hpcsp-doctor-")
+    def scratch() -> Path:
+        return Path("." if os.access(".", os.W_OK) else tempfile.gettempdir()).absolute()
 
-    path = Path(on_root(comm, scratch), "test.h5")
+    return _written_together(comm, on_root(comm, scratch), "--output")
+
+
+def _written_together(comm: Comm, folder: Path, option: str) -> str:
+    hdf5.require_shared(comm, folder, option)
+    path = folder / comm.bcast(f".hpcsp-doctor-{uuid.uuid4().hex[:12]}.h5")
     try:
         hdf5.write(comm, path, {}, {"ranks": hdf5.Dataset(np.array([comm.rank]), shared=True)})
         read = hdf5.read_shares(comm, path, {"ranks": slice(comm.rank, comm.rank + 1)})
     finally:
-        on_root(comm, lambda: shutil.rmtree(path.parent))
-    if read["ranks"] != comm.rank:
+        on_root(comm, lambda: path.unlink(missing_ok=True))
+    if any(comm.allgather(read["ranks"] != comm.rank)):
         raise HpcspError("a collective write was read back wrong.")
-    return "written collectively and read back"
+    return f"written collectively and read back in {folder}"
 
 
 def _mumps(comm: Comm) -> str:
@@ -100,19 +105,18 @@ def _threads(comm: Comm) -> str:
     return f"{', '.join(sorted(pools)) or 'no pool found'} a rank"
 
 
-CHECKS: dict[str, Callable[[Comm], str]] = {
-    "versions": _versions,
-    "parallel HDF5": _parallel_hdf5,
-    "SLEPc and MUMPS": _mumps,
-    "dolfinx forms": _forms,
-    "one MPI library": _one_mpi,
-    "threads": _threads,
-}
-
-
 def execute(arguments: Namespace) -> None:
+    checks: dict[str, Callable[[Comm], str]] = {
+        "versions": _versions,
+        "parallel HDF5": _parallel_hdf5,
+        "cache": lambda comm: _written_together(comm, cache_folder(arguments.cache), OPTION),
+        "SLEPc and MUMPS": _mumps,
+        "dolfinx forms": _forms,
+        "one MPI library": _one_mpi,
+        "threads": _threads,
+    }
     comm, failed = arguments.comm, []
-    for name, check in CHECKS.items():
+    for name, check in checks.items():
         try:
             verdict = f"ok      {name}: {check(comm)}"
         except Exception as error:

@@ -2,28 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from hpcsp.device.device import Device
-
-
-def _coarse_lattice(device: Device) -> Iterator[str]:
-    """From the deepest that the potential can be: at a conductor on the wire, with no screening."""
-    layout = device.layout
-    touching = [c.shape.distance(layout.outline.polygon) < 1 for c in layout.conductors]
-    depth = device.voltages[touching].max(initial=0) - device.wire.band_offset
-    wavelength = 2 * math.pi * math.sqrt(device.stiffness / max(depth, 1e-9))
-    steps = {"spacing": (device.lattice.spacing, 4)}
-    steps |= {"slice": (device.lattice.slice, 2)} if device.wire.length else {}
-    for key, (step, least) in steps.items():
-        if step > wavelength / least:
-            yield (
-                f"lattice.{key} = {step:g} nm looks too coarse for the Fermi wavelength, which may "
-                f"be as short as {wavelength:.3g} nm. Try {wavelength / (2 * least):.2g} nm."
-            )
 
 
 def _slips(device: Device) -> Iterator[str]:
@@ -54,5 +37,4 @@ def doubts(device: Device) -> Iterator[str]:
             f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "
             "is used; put a dielectric between them if that is not meant."
         )
-    yield from _coarse_lattice(device)
     yield from _slips(device)

@@ -29,14 +29,28 @@ from hpcsp.parallel.together import on_root, together
 KIND = "Green's functions"
 # Raise it with any change to the mesh, the planes or the file. It is part of the file's name, so
 # that releases can share a folder.
-FORMAT = 1
+FORMAT = 2
+OPTION = "--cache or $HPCSP_CACHE"
 CSR = ("data", "indices", "indptr")
 
 
+def cache_folder(folder: str | PathLike[str] | None) -> Path:
+    """`folder`, or else $HPCSP_CACHE or the user's cache."""
+    return Path(folder or os.environ.get("HPCSP_CACHE") or user_cache())
+
+
 def greens_path(device: Device, folder: str | PathLike[str] | None) -> Path:
-    """The geometry's file in `folder`, or else in $HPCSP_CACHE or the user's cache."""
-    folder = folder or os.environ.get("HPCSP_CACHE") or user_cache()
-    return Path(folder) / f"greens-{FORMAT}-{device.geometry_key}.h5"
+    """The geometry's file in the cache."""
+    return cache_folder(folder) / f"greens-{FORMAT}-{device.geometry_key}.h5"
+
+
+def require_cache(comm: Comm, path: Path) -> bool:
+    """Whether all ranks have a cached file. If not, they must share its folder. Collective."""
+    # The others look only if it is there, or NFS would remember that it is not.
+    if on_root(comm, lambda: os.path.isfile(path)) and all(comm.allgather(os.path.isfile(path))):
+        return True
+    hdf5.require_shared(comm, path.parent, OPTION)
+    return False
 
 
 def _store(comm: Comm, path: Path, device: Device, greens: Greens) -> None:
@@ -63,7 +77,7 @@ def _store(comm: Comm, path: Path, device: Device, greens: Greens) -> None:
 def _load(comm: Comm, path: Path, device: Device) -> Greens:
     finite = device.wire.length is not None
     with together(comm), hdf5.reading(path) as file:
-        hdf5.check_format(file, KIND, FORMAT)
+        hdf5.check_format(file, path, KIND, FORMAT)
         if file.attrs["geometry"] != device.geometry_key:
             raise OSError("it holds another geometry")
         mesh = Mesh(*(hdf5.read(file["mesh"][field.name]) for field in dataclasses.fields(Mesh)))
@@ -79,6 +93,10 @@ def _load(comm: Comm, path: Path, device: Device) -> Greens:
         names = [f"junctions/{index}" for index in range(len(segments.kinds) - 1)]
         rows = {name: share(comm, len(file[name])) for name in [*names, "laplace"]}
         laplace = None if finite else hdf5.read(file["laplace"])
+    # Nodes may have files of their own, whose modes then differ in sign.
+    sums = [hdf5.fingerprint(array) for array in (mesh.points, *(each.shapes for each in modes))]
+    if any(theirs != sums for theirs in comm.allgather(sums)):
+        raise StorageError(f"{path} is not the same file on all ranks.")
     if laplace is not None:
         return Greens(mesh, segments, sections, [], lines, laplace, capacitance, None)
     own = hdf5.read_shares(comm, path, rows)
@@ -86,9 +104,8 @@ def _load(comm: Comm, path: Path, device: Device) -> Greens:
     return Greens(mesh, segments, sections, modes, lines, own["laplace"], capacitance, poisson)
 
 
-def _prepare(path: Path) -> None:
-    """Fail now if the folder cannot be written, and clear it of what killed jobs left long ago."""
-    hdf5.reserve(path).unlink()
+def _tidy(path: Path) -> None:
+    """Clear the folder of what killed jobs left long ago."""
     for scratch in path.parent.glob(f".*.h5.*{hdf5.PARTIAL}"):
         with suppress(OSError):
             if scratch.stat().st_mtime < time.time() - 86400:
@@ -103,15 +120,16 @@ def obtain_greens(
     A file gets its name only when whole, so jobs may share a folder: at worst two compute the same.
     """
     path = greens_path(device, folder)
-    if on_root(comm, lambda: os.path.isfile(path)):
+    if require_cache(comm, path):
         try:
             greens = _load(comm, path, device)
             monitor.note(f"Green's functions: read from {path}")
             return greens
         except StorageError as error:
+            hdf5.require_shared(comm, path.parent, OPTION)
             monitor.note(f"{error} Computing it again.")
     hdf5.require_parallel_hdf5(comm)
-    on_root(comm, lambda: _prepare(path))
+    on_root(comm, lambda: _tidy(path))
     greens = compute_greens(comm, device)
     _store(comm, path, device, greens)
     monitor.note(f"Green's functions: computed, and stored in {path}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from hpcsp.constants import COULOMB
+from hpcsp.electrostatics.cache import require_cache
 from hpcsp.electrostatics.modes import Modes
 from hpcsp.errors import StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.shares import Comm, bounds, gather_rows, share, total, transpose
-from hpcsp.parallel.together import on_root
 
 KIND, FORMAT = "interaction table", 1
 TAIL = 1e-4  # the table ends where this share of a uniform charge's potential is left
@@ -75,7 +74,7 @@ def obtain_table(
     comm: Comm, path: Path, modes: Modes, sites: int, step: float, slices: int
 ) -> Table:
     """Read the table from `path`, or compute each rank's sites and write it there. Collective."""
-    if on_root(comm, lambda: os.path.isfile(path)):
+    if require_cache(comm, path):
         try:
             return Table(
                 comm, slices, hdf5.read_shares(comm, path, {"nu": share(comm, sites)})["nu"]

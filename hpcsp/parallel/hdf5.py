@@ -5,9 +5,11 @@ from __future__ import annotations
 import errno
 import math
 import os
+import re
 import uuid
+import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from hpcsp.errors import StorageError
+from hpcsp.parallel.folders import require_seen
 from hpcsp.parallel.shares import Comm
 from hpcsp.parallel.together import on_root, together
 
@@ -57,6 +60,11 @@ def checksum(values: np.ndarray) -> int:
     return int(flat.view(f"u{min(flat.itemsize, 8)}").sum(dtype=np.uint64))
 
 
+def fingerprint(values: np.ndarray) -> int:
+    """A CRC of the entries. Unlike `checksum`, it changes when an even number change sign."""
+    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Turn the system's refusal to write `path` into a `StorageError` that says what to do."""
@@ -88,6 +96,17 @@ def reserve(path: Path, size: int = 0) -> Path:
                     partial.unlink()
                 raise
     return partial
+
+
+def require_shared(comm: Comm, folder: Path, option: str) -> None:
+    """Refuse a folder that not all ranks can write to. `option` is what sets it. Collective."""
+    probe = on_root(comm, lambda: reserve(folder / "probe.h5"))
+    try:
+        mend = f"Give {option} a folder on a file system that all nodes see."
+        require_seen(comm, folder / probe.name, mend)
+    finally:
+        if comm.rank == 0:
+            probe.unlink(missing_ok=True)
 
 
 def publish(partial: Path, path: Path) -> None:
@@ -125,6 +144,7 @@ def write(
     partial = on_root(comm, lambda: reserve(path, size))
     driver = {"driver": "mpio", "comm": comm} if comm.size > 1 else {"locking": False}
     try:
+        require_seen(comm, partial, "Use a file system that all nodes see.")
         with writing(path), h5py.File(partial, "w", **driver) as file:
             file.attrs.update(attributes)
             for column, (name, item) in enumerate(datasets.items()):
@@ -166,15 +186,36 @@ def _write_rows(comm: Comm, dataset: Any, rows: np.ndarray, counts: tuple[int, .
         dataset.id.write(in_memory, in_file, block, dxpl=transfer)
 
 
+class TooNew(StorageError):
+    """The file is of a later release."""
+
+
+class Damaged(StorageError):
+    """The file could be read, and what is in it is wrong. Only that proves it damaged."""
+
+
 @contextmanager
 def reading(path: Path) -> Iterator[Any]:
-    """Open a file on this rank alone. Any sign of damage becomes a `StorageError`."""
+    """Open a file on this rank alone. Raises `Damaged`, or `StorageError` if the system fails."""
+    h5py = load_h5py()
     try:
-        # Files are replaced, never changed, so locks (which some file systems lack) add nothing.
-        with load_h5py().File(path, "r", locking=False) as file:
-            yield file
+        with ExitStack() as stack:
+            try:
+                # Files are replaced, never changed, so locks (which some systems lack) add nothing.
+                file = h5py.File(path, "r", locking=False)
+            except (OSError, ValueError):
+                # HDF5 refuses a file that this process has open with other settings, unless it
+                # gets only the bytes. That way the system's own errors come through, too.
+                file = h5py.File(stack.enter_context(open(path, "rb")), "r")
+            yield stack.enter_context(file)
     except (OSError, KeyError, RuntimeError, UnicodeError) as error:
-        raise StorageError(f"{path} is damaged or unreadable ({error}).") from None
+        # h5py gives only some of the system's errors their number; the rest name it.
+        named = re.search(r"errno = ([1-9]\d*)", str(error))
+        if number := getattr(error, "errno", None) or (named and int(named[1])):
+            raise StorageError(
+                f"Cannot read {path}: {os.strerror(number)}. It is left as it is."
+            ) from None
+        raise Damaged(f"{path} is damaged ({error}).") from None
 
 
 def read(dataset: Any) -> np.ndarray:
@@ -192,16 +233,16 @@ def read_shares(comm: Comm, path: Path, rows: Mapping[str, slice]) -> dict[str, 
         expected = [int(file[name].attrs["checksum"]) for name in rows]
     sums = comm.allgather([checksum(array) for array in values.values()])
     if [sum(column) % 2**64 for column in zip(*sums, strict=True)] != expected:
-        raise StorageError(f"{path} is damaged or unreadable (it fails a checksum).")
+        raise Damaged(f"{path} is damaged (it fails a checksum).")
     return values
 
 
-def check_format(file: Any, kind: str, newest: int) -> None:
+def check_format(file: Any, path: Path, kind: str, newest: int) -> None:
     """Refuse a file of another `kind`, or of a format after `newest`."""
     if file.attrs.get("kind") != kind:
         raise OSError(f"it is no file of hpcsp {kind}")
     if file.attrs["format"] > newest:
-        raise StorageError(
-            f"{file.filename} has format {file.attrs['format']}, and this hpcsp reads formats up "
+        raise TooNew(
+            f"{path} has format {file.attrs['format']}, and this hpcsp reads formats up "
             f"to {newest}. Upgrade hpcsp to open it."
         )

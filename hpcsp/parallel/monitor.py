@@ -29,6 +29,7 @@ class Monitor:
 
     def __init__(self, max_time: float | None = None) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
+        self._warned: tuple[str, ...] = ()
         self.deadline = math.inf if max_time is None else time.monotonic() + max_time
 
     @contextmanager
@@ -44,8 +45,13 @@ class Monitor:
         """Something that the user may like to know. Called with the same text on all ranks."""
 
     def warn(self, text: str) -> None:
-        """Something doubtful in the input. Called on rank 0."""
-        warnings.warn(text, stacklevel=2)
+        """Something doubtful, which is said once though points repeat it. Called on rank 0."""
+        if not text.endswith(self._warned):
+            self._warned += (text,)
+            self._say_warning(text)
+
+    def _say_warning(self, text: str) -> None:
+        warnings.warn(text, stacklevel=3)
 
     def begin_point(
         self, index: int, count: int, parameters: Mapping[str, Any], slow: bool

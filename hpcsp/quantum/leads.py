@@ -40,7 +40,7 @@ class Lead:
         return self.modes * (2 * hopping - self.depths) @ self.modes.T
 
     def shortfall(self, window: float) -> np.ndarray:
-        """For each band, the meV that it lacks to be open wherever, within ±`window`, the wire is."""
+        """For each band, over how many meV of ±`window` it is closed here and open in the wire."""
         lacking = np.minimum(self.wanted, window) - np.maximum(self.depths, -window)
         return np.maximum(lacking, 0).reshape(2, -1).max(axis=0)
 

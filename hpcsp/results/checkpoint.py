@@ -20,7 +20,7 @@ from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.progress import Checkpoints, Progress
 
 INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
-FIGURES = ("occupied", "slice_error", "converged")
+FIGURES = ("occupied", "converged")
 BY_SLICE = ("external", "hartree", "orbitals")
 
 
@@ -68,7 +68,7 @@ class CheckpointFiles(Checkpoints):
             with together(comm):
                 for path in paths:
                     with hdf5.reading(path) as file:
-                        hdf5.check_format(file, "checkpoint", FORMAT)
+                        hdf5.check_format(file, path, "checkpoint", FORMAT)
                         whole |= {n: hdf5.read(file[n]) for n in file if n not in BY_SLICE}
             rows = share(comm, len(whole["energies"]))
             own = hdf5.read_shares(comm, paths[0], dict.fromkeys(BY_SLICE, rows))

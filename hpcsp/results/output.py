@@ -12,8 +12,10 @@ import json
 import os
 import shutil
 import time
+import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -24,14 +26,16 @@ from hpcsp.results.record import FORMAT
 from hpcsp.results.stored import HEADER, PARTIAL, RESULTS, SUMMARY, Place
 
 LOCK_PATIENCE = 10.0  # s: the ranks of a job that was just killed take a moment to go
+DAMAGED = "damaged"
 DERIVED = ("convergence.csv", "convergence.txt", "convergence.png")
 
 
 class Output:
-    """One run's folder."""
+    """One run's folder. `set_aside` has a sentence for each damaged file that was found in it."""
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.partial = folder, folder / PARTIAL
+        self.set_aside: list[str] = []
 
     def point_path(self, index: int) -> Path:
         return self.partial / f"{index:06d}.h5"
@@ -66,11 +70,12 @@ class Output:
         With `overwrite`, other results go, and so do this run's if it had ended. Its unfinished
         work stays, so that a requeued job goes on.
         """
+        self._clear_damaged(overwrite)
         try:
             found = stored.find_header(self.folder)
             ours = found is not None and found["key"] == header["key"]
             places = stored.find_points(self.folder) if ours else {}
-        except StorageError as error:
+        except hdf5.TooNew as error:
             if not overwrite:
                 raise InputError(f"{error} Move it away, or add --overwrite.") from None
             found, ours, places = {}, False, {}
@@ -93,6 +98,36 @@ class Output:
                     found if places and found else header, kind="results", format=FORMAT
                 )
         return self._sound({index: place for index, place in places.items() if index in wanted})
+
+    def _clear_damaged(self, overwrite: bool) -> None:
+        """Set aside a header or a results.h5 that does not open, if the user allows it."""
+        checks = {
+            self.partial / HEADER: stored.read_header,
+            self.folder / RESULTS: stored.read_merged,
+        }
+        for path, check in checks.items():
+            try:
+                if path.is_file():
+                    check(path)
+            except hdf5.TooNew:
+                continue
+            except hdf5.Damaged as error:
+                if not overwrite:
+                    raise InputError(f"{error} Move it away, or add --overwrite.") from None
+                self._put_aside(path, error)
+                # Nothing now says whose these are.
+                for other in self.partial.glob("*.h5") if path.name == HEADER else ():
+                    self._put_aside(other, None)
+
+    def _put_aside(self, path: Path, error: StorageError | None, copy: bool = False) -> None:
+        """Move or `copy` a file into damaged/, which hpcsp never empties."""
+        with hdf5.writing(self.folder / DAMAGED):
+            (self.folder / DAMAGED).mkdir(exist_ok=True)
+            target = self.folder / DAMAGED / f"{path.stem}-{uuid.uuid4().hex[:8]}{path.suffix}"
+            with suppress(FileNotFoundError):  # another shard was first
+                (shutil.copyfile if copy else os.replace)(path, target)
+        if error:
+            self.set_aside.append(f"{error} It is kept as {target}; what it lacks is solved again.")
 
     def _foreign_partial(self) -> bool:
         return any(self.partial.glob("[0-9]*.h5"))
@@ -121,18 +156,29 @@ class Output:
                 self.partial.rmdir()
 
     def _sound(self, places: Mapping[int, Place]) -> set[int]:
-        """The points that were solved and read back whole. Damaged files are removed."""
-        sound, bases = set(), {}
-        for index, place in places.items():
-            attributes = _verify(place)
-            if attributes is not None and "basis" in attributes:
-                basis = place.basis(attributes["basis"])
-                if basis not in bases:
-                    bases[basis] = _verify(basis) is not None
-                attributes = attributes if bases[basis] else None
-            if attributes is not None and "error" not in json.loads(attributes["summary"]):
-                sound.add(index)
-        return sound
+        """The points that were solved and read back whole. Damaged files are set aside."""
+        damaged: dict[Path, tuple[Place, StorageError]] = {}
+
+        @cache
+        def attributes(place: Place) -> dict[str, Any] | None:
+            try:
+                return _verified(place)
+            except hdf5.Damaged as error:
+                damaged[place.path] = place, error
+                return None
+
+        def sound(place: Place) -> bool:
+            found = attributes(place)
+            if found is None or "error" in json.loads(found["summary"]):
+                return False
+            basis = place.basis(found["basis"]) if "basis" in found else None
+            return basis is None or (basis.path.exists() and attributes(basis) is not None)
+
+        done = {index for index, place in places.items() if sound(place)}
+        for place, error in damaged.values():
+            # results.h5 still has its other points, until the merge replaces it.
+            self._put_aside(place.path, error, copy=place.group != "/")
+        return done
 
     def lacks(self, indices: list[int]) -> bool:
         """Whether any of these points has no file of its own yet."""
@@ -203,20 +249,16 @@ def _try_lock(file: Any, shared: bool) -> bool:
     return True
 
 
-def _verify(place: Place) -> dict[str, Any] | None:
-    try:
-        with hdf5.reading(place.path) as file:
-            group = file[place.group]
-            if "summary" in group.attrs or group.attrs["kind"] != "basis":
-                stored.read_texts(group)
-            for name in group:
-                if name != "basis":
-                    hdf5.read(group[name])
-            return dict(group.attrs)
-    except StorageError:
-        if place.group == "/":
-            place.path.unlink(missing_ok=True)
-        return None
+def _verified(place: Place) -> dict[str, Any]:
+    """The attributes of a point or a basis, once all of it has been read and checked."""
+    with hdf5.reading(place.path) as file:
+        group = file[place.group]
+        if "summary" in group.attrs or group.attrs["kind"] != "basis":
+            stored.read_texts(group)
+        for name in group:
+            if name != "basis":
+                hdf5.read(group[name])
+        return dict(group.attrs)
 
 
 def _flat(tables: Any, prefix: str = "") -> dict[str, Any]:

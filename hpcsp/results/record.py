@@ -41,7 +41,8 @@ class Record:
         attributes = {"summary": json.dumps(self.summary), "input": json.dumps(self.resolved)}
         if self.basis:
             # Named by content: two solves of the same slices may give their orbitals other signs.
-            sums = [(item.values.shape, hdf5.checksum(item.values)) for item in self.basis.values()]
+            arrays = [item.values for item in self.basis.values()]
+            sums = [(a.shape, hdf5.checksum(a), hdf5.fingerprint(a)) for a in arrays]
             attributes["basis"] = digest(comm.allgather(sums))
             basis = path.with_name(f"basis-{attributes['basis']}.h5")
             if not on_root(comm, basis.exists):

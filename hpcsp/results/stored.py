@@ -36,7 +36,7 @@ class Place:
 def read_header(path: Path) -> dict[str, Any]:
     """What a run is of: its key, input, versions, command and number of points."""
     with hdf5.reading(path) as file:
-        hdf5.check_format(file, "results", FORMAT)
+        hdf5.check_format(file, path, "results", FORMAT)
         header = {name: str(file.attrs[name]) for name in ("key", "input", "versions", "command")}
         return header | {"count": int(file.attrs["count"])}
 
@@ -48,13 +48,16 @@ def find_header(folder: Path) -> dict[str, Any] | None:
     return None
 
 
+def read_merged(path: Path) -> dict[int, Place]:
+    """The points in a results.h5, by index."""
+    read_header(path)
+    with hdf5.reading(path) as file:
+        return {int(name): Place(path, f"points/{name}") for name in file["points"]}
+
+
 def find_points(folder: Path) -> dict[int, Place]:
     """The stored points by index. A point's own file is newer than its copy in results.h5."""
-    places = {}
-    if (path := folder / RESULTS).is_file():
-        with hdf5.reading(path) as file:
-            hdf5.check_format(file, "results", FORMAT)
-            places = {int(name): Place(path, f"points/{name}") for name in file["points"]}
+    places = read_merged(folder / RESULTS) if (folder / RESULTS).is_file() else {}
     places |= {int(path.stem): Place(path) for path in (folder / PARTIAL).glob("[0-9]*.h5")}
     return dict(sorted(places.items()))
 
@@ -124,8 +127,7 @@ class Results(Sequence[Point]):
         self.folder = path.parent if path.is_file() else path
         if path.is_file():
             header: dict[str, Any] | None = read_header(path)
-            with hdf5.reading(path) as file:
-                places = {int(name): Place(path, f"points/{name}") for name in file["points"]}
+            places = read_merged(path)
         else:
             header, places = find_header(path), find_points(path)
         if header is None:
@@ -134,7 +136,7 @@ class Results(Sequence[Point]):
         try:
             self.input, self.versions = json.loads(header["input"]), json.loads(header["versions"])
         except ValueError:
-            raise StorageError(f"{path} is damaged or unreadable (its input is).") from None
+            raise StorageError(f"{path} is damaged (its input is).") from None
         self._count = header["count"]
         self.complete = len(places) == self._count
         self._summaries = read_summaries(self._places)

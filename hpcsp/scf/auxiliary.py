@@ -13,7 +13,7 @@ from hpcsp.parallel.shares import Comm
 from hpcsp.parallel.together import together
 from hpcsp.quantum.bands import Band
 from hpcsp.quantum.transverse import ModeSolver
-from hpcsp.scf.infinite import Bands, InfiniteWire, fill_bands
+from hpcsp.scf.infinite import InfiniteWire
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,6 @@ class Auxiliary:
         The first own slice with the same problem, which alone was solved.
     occupied : int
         The most bands below the Fermi level in any slice of the wire.
-    slice_error : float
-        The estimated rise of the bands, in meV, from the lattice's cosine dispersion along x.
     converged : bool
         Whether all slices of the wire did.
     """
@@ -38,7 +36,6 @@ class Auxiliary:
     hartree: np.ndarray
     twin: np.ndarray
     occupied: int
-    slice_error: float
     converged: bool
 
 
@@ -56,20 +53,6 @@ def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndar
     return twin
 
 
-def _slice_error(band: Band, bands: Bands, slice_length: float) -> float:
-    """How far, in meV, slices of this length shift one wire's bands."""
-    # A cosine band holds more electrons than the parabola, by the factor arcsin(x)/x.
-    half_phase = np.clip(np.pi / 4 * bands.densities * slice_length, 1e-9, 1)
-    surplus = bands.densities * (np.arcsin(half_phase) / half_phase - 1)
-    bare = bands.edges - bands.reciprocal @ (bands.densities - surplus)
-    if abs(bare + bands.reciprocal @ bands.densities - bands.edges).max() < 1e-3:
-        return 0.0
-    edges = bare + bands.reciprocal @ fill_bands(
-        band.response, bare, bands.reciprocal, bands.densities
-    )
-    return float(abs(edges - bands.edges).max())
-
-
 def solve_auxiliary(
     comm: Comm,
     wire: InfiniteWire,
@@ -77,7 +60,6 @@ def solve_auxiliary(
     external: np.ndarray,
     kinds: np.ndarray,
     lines: Sequence[np.ndarray | None],
-    slice_length: float,
     monitor: Monitor,
     start: np.ndarray | None = None,
 ) -> Auxiliary:
@@ -87,7 +69,7 @@ def solve_auxiliary(
     `start` (own slice, site) may hold the Hartree potentials of a similar device.
     """
     hartree = np.zeros(external.shape)
-    figures, converged = [(0, 0.0)], True
+    occupied, converged = 0, True
     with together(comm):
         twin = _twins(external, kinds, 1e-2 * wire.tolerance)
         solved: list[int] = []
@@ -96,14 +78,11 @@ def solve_auxiliary(
             guess = _guess(external, hartree, start, solved[-3:], m)
             *_, last = wire.solve(band, external[m], lines[kinds[m]], guess)
             hartree[m], converged = last.state.hartree, converged and last.converged
-            below = np.count_nonzero(last.state.edges < 0)
-            figures.append((below, _slice_error(band, last.state, slice_length)))
+            occupied = max(occupied, np.count_nonzero(last.state.edges < 0))
             solved.append(m)
             monitor.progress("auxiliary wires", len(solved), len(distinct))
-    occupied, error, failed = np.max(
-        comm.allgather([*np.max(figures, axis=0), not converged]), axis=0
-    )
-    return Auxiliary(external, hartree[twin], twin, int(occupied), error, not failed)
+    occupied, converged = max(comm.allgather(occupied)), all(comm.allgather(converged))
+    return Auxiliary(external, hartree[twin], twin, occupied, converged)
 
 
 def _guess(

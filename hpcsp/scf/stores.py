@@ -108,7 +108,6 @@ class Stores:
                 external_potential(self.comm, device, greens),
                 greens.segments.kind_at(own_x),
                 [None if bare else nu for nu in greens.lines],
-                device.lattice.slice,
                 self.monitor,
                 self._auxiliary[1].hartree if self._auxiliary else None,
             )

@@ -193,5 +193,6 @@ def converge(
     """
     comm = world() if comm is None else comm
     lists = [int(n) for n in orbitals], [float(a) for a in spacings], [float(a) for a in slices]
-    run_convergence(comm, device, output, lists, tolerance, cache, overwrite, Monitor(max_time))
-    return opened(comm, output)
+    monitor = Monitor(max_time)
+    run_convergence(comm, device, output, lists, tolerance, cache, overwrite, monitor)
+    return opened(comm, output, monitor)

@@ -55,7 +55,7 @@ def solve_point(
         "iterations": solution.iterations,
         "residual": solution.residual,
         **found.summary,
-        "warnings": [*accuracy_warnings(solution), *found.warnings],
+        "warnings": [*doubts(device), *accuracy_warnings(solution), *found.warnings],
     }
     return Record(comm.bcast(summary), solution.device.to_dict(), found.arrays, shared)
 
@@ -85,7 +85,8 @@ class Solver:
                 "keys values with Device.replace."
             )
         require_memory(comm, device, comm.size)
-        for text in doubts(device) if comm.rank == 0 else []:
+        early = list(doubts(device))
+        for text in early if comm.rank == 0 else []:
             warnings.warn(text, stacklevel=2)
         try:
             with one_thread():
@@ -93,7 +94,7 @@ class Solver:
         except SolverError:
             self._workspace.forget()
             raise
-        for text in point.warnings if comm.rank == 0 else []:
+        for text in point.warnings[len(early) :] if comm.rank == 0 else []:
             warnings.warn(text, stacklevel=2)
         return point
 

@@ -13,6 +13,7 @@ from typing import Any
 
 from hpcsp.device.device import Device, digest
 from hpcsp.device.doubts import doubts
+from hpcsp.electrostatics.cache import greens_path, require_cache
 from hpcsp.errors import HpcspError, InputError, Interrupted, StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.monitor import STOPPED, Monitor
@@ -105,7 +106,7 @@ def _attempt(
         reason = str(error) if isinstance(error, HpcspError) else f"{type(error).__name__}: {error}"
     workspace.forget()
     summary = {"parameters": dict(parameters), "converged": False, "iterations": 0, "error": reason}
-    return Record(summary | {"warnings": [f"Failed: {reason}"]}, device.to_dict())
+    return Record(summary | {"warnings": [*doubts(device), f"Failed: {reason}"]}, device.to_dict())
 
 
 def _work(
@@ -201,7 +202,15 @@ def conduct(
     output = Output(Path(folder))
     with ExitStack() as stack, one_thread():
         on_root(comm, lambda: stack.enter_context(output.locked(shared=shard is not None)))
+        try:
+            hdf5.require_shared(comm, output.folder, "--output")
+        except StorageError as error:
+            raise InputError(str(error)) from None
+        if comm.size > 1 and (study.one_geometry or most < comm.size):
+            require_cache(comm, greens_path(study.largest, cache))
         done = on_root(comm, lambda: output.begin(study.header(), overwrite, set(order)))
+        for text in output.set_aside if comm.rank == 0 else []:
+            monitor.warn(text)
         queue = [index for index in order if index not in done]
         if done:
             monitor.note(f"{len(done)} of {len(order)} points are already in {folder}")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -63,15 +62,16 @@ def run(
     seconds; after it, `Interrupted` is raised. With ``shard=(k, n)`` nothing is returned.
     """
     comm = world() if comm is None else comm
-    run_sweep(comm, device, output, cache, overwrite, Monitor(max_time), groups, shard)
-    return None if shard else opened(comm, output)
+    monitor = Monitor(max_time)
+    run_sweep(comm, device, output, cache, overwrite, monitor, groups, shard)
+    return None if shard else opened(comm, output, monitor)
 
 
-def opened(comm: Comm, folder: Folder) -> Results:
-    """The results on every rank, with their warnings passed to Python's on rank 0. Collective."""
+def opened(comm: Comm, folder: Folder, monitor: Monitor) -> Results:
+    """The results on every rank, with their warnings passed on by rank 0. Collective."""
     results = on_root(comm, lambda: Results(folder))
     for text in gathered_warnings(results) if comm.rank == 0 else []:
-        warnings.warn(text, stacklevel=3)
+        monitor.warn(text)
     return results
 
 
