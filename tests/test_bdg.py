@@ -79,9 +79,9 @@ def test_a_level_is_pinned_within_its_charging_energy(bare, thermal):
     expected = np.clip(bare / 0.2, -1, 1)
     if thermal:
         expected = scipy.optimize.brentq(lambda x: np.tanh((bare - 0.2 * x) / 0.06) - x, -1, 1)
-    assert fill_levels(np.array([[bare]]), np.array([[0.2]]), thermal) == pytest.approx(
-        expected, abs=1e-6
-    )
+    change, nothing = np.full((1, 1, 1), 0.4**0.5), np.zeros(1)
+    _, filled = fill_levels(np.array([[bare]]), change, np.eye(1), nothing, thermal + 1e-8, nothing)
+    assert filled == pytest.approx(expected, abs=1e-6)
 
 
 def uniform(slices):

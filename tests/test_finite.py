@@ -128,7 +128,7 @@ def test_a_dot_with_no_superconductor_converges(workspace, zeeman, temperature, 
     changes = {"superconductors": {}, "gates": gates, "wire.length": 600, ZEEMAN: zeeman}
     device = wire(COARSE, OXIDE, changes, {"conditions.temperature": temperature})
     solution = workspace.finite(device, 8)
-    assert solution.converged and solution.iterations < 30
+    assert solution.converged and solution.iterations <= 20
     assert 10 * solution.line_density[20:40].sum() > 1 > 1e3 * solution.line_density[0]
 
 

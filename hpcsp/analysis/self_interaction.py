@@ -6,7 +6,6 @@ All other states share one, without that of an electron spread over the whole wi
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +20,6 @@ from hpcsp.quantum.poles import polarisation
 from hpcsp.scf.finite import FiniteWire
 from hpcsp.scf.loop import self_consistent
 from hpcsp.scf.mixing import Anderson
-from hpcsp.scf.screening import screened
 from hpcsp.scf.solution import FiniteSolution
 
 NEAR = 0.02  # meV of residual
@@ -39,15 +37,9 @@ class _State:
     """`hartree` stacks the shared potential and each localised state's own."""
 
     hartree: np.ndarray
+    aim: np.ndarray
     energies: np.ndarray
     density: np.ndarray
-    wire: FiniteWire
-
-    def screen(self, residual: np.ndarray) -> np.ndarray:
-        wire = self.wire
-        assert wire.kernel is not None
-        model = wire.kernel, wire.hamiltonian(self.hartree[0]), self.density, wire.thermal
-        return residual + screened(residual[0], *model) - residual[0]
 
 
 class _Cautious(Anderson):
@@ -55,13 +47,12 @@ class _Cautious(Anderson):
     Plain steps head for a stable one, where Anderson's can linger between two.
     """
 
-    def mix(
-        self, given: np.ndarray, returned: np.ndarray, screen: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        if abs(returned - given).max() < NEAR:
-            return super().mix(given, returned, screen)
+    def mix(self, given: np.ndarray, aim: np.ndarray) -> np.ndarray:
+        if abs(aim - given).max() < NEAR:
+            return super().mix(given, aim)
         self.inputs, self.residuals = [], []
-        return super().mix(given, returned, lambda residual: 0.7 * screen(residual))
+        self.proposal = given + 0.7 * (super().mix(given, aim) - given)
+        return self.proposal
 
 
 def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: Findings) -> None:
@@ -93,9 +84,10 @@ def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: 
             density = density + own[-1] - _occupied(level, wire.thermal)
             energies.append(candidates.energies[best])
         removed = [uniform, *(bare_potential(basis.electrons(charge)) for charge in own)]
-        return _State(
-            comm.bcast(hartree(density) - np.array(removed)), np.array(energies), density, wire
-        )
+        new = comm.bcast(hartree(density) - np.array(removed))
+        residual = new[0] - potentials[0]
+        screening = wire.forecast(potentials[0], density, residual, shared[:0]).step - residual
+        return _State(new, new + screening, np.array(energies), density)
 
     settings, start = device.solver, np.array([solution.potential] * (count + 1))
     *_, last = self_consistent(

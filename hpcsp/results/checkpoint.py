@@ -16,7 +16,7 @@ from hpcsp.parallel.together import on_root, together
 from hpcsp.results.record import FORMAT
 from hpcsp.scf.auxiliary import Auxiliary
 from hpcsp.scf.basis import Basis
-from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.progress import Checkpoints, Progress
 
 INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
@@ -76,7 +76,7 @@ class CheckpointFiles(Checkpoints):
             return None  # a damaged checkpoint only costs the time that it would have saved
         twin, figures = np.arange(len(own["external"])), [whole[n].item() for n in FIGURES]
         auxiliary = Auxiliary(own["external"], own["hartree"], twin, *figures)
-        mixer = Anderson(comm)
+        mixer = Forgetful(comm)
         mixer.inputs, mixer.residuals = list(whole["inputs"]), list(whole["residuals"])
         self._written.add(name)
         basis = Basis(comm, kinetic, auxiliary, own["orbitals"], whole["energies"])

@@ -37,9 +37,10 @@ class Bands:
     hartree: np.ndarray
     reciprocal: np.ndarray
 
-    def screen(self, residual: np.ndarray) -> np.ndarray:
+    @property
+    def aim(self) -> np.ndarray:
         """Filling the bands has already screened it."""
-        return residual
+        return self.hartree
 
 
 def fill_bands(

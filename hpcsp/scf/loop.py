@@ -19,8 +19,9 @@ class Response(Protocol):
     def hartree(self) -> np.ndarray:
         """The potential of the charge that it then holds, in meV."""
 
-    def screen(self, residual: np.ndarray) -> np.ndarray:
-        """An estimate of the change of potential that would remove a residual."""
+    @property
+    def aim(self) -> np.ndarray:
+        """An estimate of the self-consistent potential, which allows for screening."""
 
 
 State = TypeVar("State", bound=Response)
@@ -51,12 +52,14 @@ def self_consistent(
     """
     for number in range(done + 1, max(limit, done + 1) + 1):
         state = respond(potential)
-        residual = float(abs(state.hartree - potential).max())
+        residual = float(
+            np.maximum(abs(state.hartree - potential), abs(state.aim - potential)).max()
+        )
         if mixer.comm is not None:
             residual = mixer.comm.bcast(residual)  # so that all ranks stop at the same step
         if not np.isfinite(residual):
             raise SolverError("The potential is no longer finite. Check the input's units.")
-        following = mixer.mix(potential, state.hartree, state.screen)
+        following = mixer.mix(potential, state.aim)
         yield Step(number, potential, state, residual, residual < tolerance)
         if residual < tolerance:
             return

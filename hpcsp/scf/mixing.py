@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from hpcsp.parallel.shares import Comm
-
-DEPTH = 20
 
 
 class Anderson:
@@ -18,21 +14,18 @@ class Anderson:
     that rounding cannot send them different ways. `mix` is then collective.
     """
 
+    depth = 20
+
     def __init__(self, comm: Comm | None = None) -> None:
         self.comm = comm
         self.inputs: list[np.ndarray] = []
         self.residuals: list[np.ndarray] = []
         self.proposal = np.empty(0)
 
-    def mix(
-        self, given: np.ndarray, returned: np.ndarray, screen: Callable[[np.ndarray], np.ndarray]
-    ) -> np.ndarray:
-        """The next input, after the loop `returned` one potential for the `given` one.
-
-        `screen` turns what the history cannot explain of the residual into a step.
-        """
-        self.inputs = [*self.inputs[-DEPTH:], given.ravel()]
-        self.residuals = [*self.residuals[-DEPTH:], (returned - given).ravel()]
+    def mix(self, given: np.ndarray, aim: np.ndarray) -> np.ndarray:
+        """The next input, after a pass in the `given` potential has pointed to `aim`."""
+        self.inputs = [*self.inputs[-self.depth :], given.ravel()]
+        self.residuals = [*self.residuals[-self.depth :], (aim - given).ravel()]
         best, residual = self.inputs[-1], self.residuals[-1]
         if len(self.inputs) > 1:
             steps, changes = np.diff(self.inputs, axis=0), np.diff(self.residuals, axis=0)
@@ -46,7 +39,22 @@ class Anderson:
             system = gram / np.outer(scale, scale) + np.diag(doubt)
             weights = np.linalg.solve(system, changes @ residual / scale) / scale
             best, residual = best - weights @ steps, residual - weights @ changes
-        self.proposal = best.reshape(given.shape) + screen(residual.reshape(given.shape))
+        self.proposal = (best + residual).reshape(given.shape)
         if self.comm is not None:
             self.comm.Bcast(self.proposal)
         return self.proposal
+
+
+class Forgetful(Anderson):
+    """For aims that are nearly right, and have a kink wherever a level meets zero energy.
+
+    History from beyond a kink cancels good steps, so it is short, and goes when it stops helping.
+    """
+
+    depth = 4
+
+    def mix(self, given: np.ndarray, aim: np.ndarray) -> np.ndarray:
+        last = np.linalg.norm(self.residuals[-1]) if len(self.residuals) > 1 else np.inf
+        if np.linalg.norm(aim - given) > 0.7 * last:
+            self.inputs, self.residuals = [], []
+        return super().mix(given, aim)

@@ -1,66 +1,66 @@
-"""A model of how a finite wire screens, with which the loop foresees its own next step.
+"""A model of how all but a finite wire's active levels screen. On one rank.
 
-Each band responds like a Thomas-Fermi gas with von Weizsäcker's gradient term, which has the right
-limits for long and for short waves. The model sets how fast the loop goes, never where it ends.
+It sets how fast the loop goes, never where it ends.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from hpcsp.quantum.effective import EffectiveWire
 
-MOST_GAIN = 2.0
+# A Fermi sea responds more strongly near 2k_F than a fluid does. Softer terms imitate that.
+SOFT_GRADIENT, SOFT_PRESSURE = 0.3, 0.7
 
 
-def long_wave_kernel(
-    hartree: Callable[[np.ndarray], np.ndarray], slices: int, orbitals: int, bands: int
-) -> np.ndarray:
-    """The potential of one electron in every slice of each band; (band, slice, orbital, orbital).
+class Susceptibility:
+    """−δ(density)/δ(potential), without the transitions among levels below `window` meV.
 
-    Collective.
+    Each band is a fluid of amplitude ψ = √n, whose response to a potential V is
+
+        δn = −2ψ [L + κ + W²(L + γ)⁻¹]⁻¹ ψV.
+
+    L is von Weizsäcker's gradient term, and κ = 2n dμ/dn is Thomas and Fermi's. The inertia W
+    takes out the slow waves, which are the active levels' part, and so conserves the charge of a
+    dot. Pairing, heat and a large `swing` of the potential let charge pass to levels above the
+    window, and γ restores that share. Between two orbitals there is the local polarisability
+    (n_a − n_b)/(E_b − E_a).
     """
-    units = np.eye(orbitals)[:bands]
-    return np.array([hartree(np.tile(np.diag(unit), (slices, 1, 1))) for unit in units])
 
+    def __init__(
+        self, wire: EffectiveWire, density: np.ndarray, thermal: float, window: float, swing: float
+    ) -> None:
+        occupation = np.maximum(np.einsum("maa->am", density), 1e-12)
+        edges, gaps = np.einsum("maa->am", wire.transverse), abs(np.einsum("maa->am", wire.pairing))
+        one_spin = wire.hopping * (np.pi * occupation) ** 2
+        stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.zeeman))
+        stiffness = SOFT_PRESSURE * stiffness + 2 * (gaps + thermal) + 0.02
+        apart, surplus = edges[:, None] - edges, occupation - occupation[:, None]
+        width = (stiffness + stiffness[:, None]) / 4
+        self.between = np.moveaxis(abs(surplus) / np.hypot(apart, width), -1, 0)
 
-def screened(
-    residual: np.ndarray,
-    kernel: np.ndarray,
-    wire: EffectiveWire,
-    density: np.ndarray,
-    thermal: float,
-) -> np.ndarray:
-    """The change of potential that would leave no residual, were the model exact.
+        self.bands = 1 + int(np.flatnonzero(occupation.max(axis=1) > 1e-6).max(initial=0))
+        stiffness, gaps = stiffness[: self.bands], gaps[: self.bands]
+        self.amplitude = np.sqrt(occupation[: self.bands])
+        beside = np.pad(self.amplitude, [(0, 0), (1, 1)])
+        gradient = wire.hopping * (beside[:, 2:] + beside[:, :-2]) / self.amplitude
+        # The share of the long waves' response that comes from levels within the window.
+        within = np.sqrt(np.maximum(1 - (gaps / window) ** 2, 0))
+        within = np.maximum(within * np.tanh(window / (2 * thermal + swing + 1e-12)), 1e-6)
+        leak = window**2 / stiffness * (1 / within - 1)
+        # [[L + κ, W], [W, −L − γ]] with its two rows interleaved, in LAPACK's band storage.
+        matrix = np.zeros((7, *self.amplitude.shape, 2))
+        matrix[4] = np.stack([SOFT_GRADIENT * gradient + stiffness, -gradient - leak], axis=-1)
+        matrix[2, :, 1:] = matrix[6, :, :-1] = [-SOFT_GRADIENT * wire.hopping, wire.hopping]
+        matrix[3, ..., 1] = matrix[5, ..., 0] = window
+        self.factor, self.pivots, _ = dgbtrf(matrix.reshape(7, -1), 2, 2)
 
-    `residual`, `density` and the result are (slice, orbital, orbital).
-    """
-    bands, slices = kernel.shape[:2]
-
-    def diagonal(matrices: np.ndarray) -> np.ndarray:
-        return np.einsum("...aa->...a", matrices)[..., :bands]
-
-    amplitude = np.sqrt(np.maximum(diagonal(density), 1e-12))
-    depth = abs(wire.zeeman) + wire.spin_orbit**2 / wire.hopping - diagonal(wire.transverse)
-    stiffness = 4 * np.maximum(depth, 0) + 2 * (abs(diagonal(wire.pairing)) + thermal) + 0.02
-    # The kernel is far too strong for short waves, so the model's gain is held below a limit.
-    gain = (2 * amplitude**2 * np.einsum("gmg->mg", diagonal(kernel)) / stiffness).sum(axis=1)
-    kernel = kernel / np.hypot(1, gain / MOST_GAIN)[:, None, None]
-    beside = np.pad(amplitude, [(1, 1), (0, 0)])
-    stiffness += wire.hopping * (beside[2:] + beside[:-2]) / amplitude
-
-    # The unknowns are the changes of `amplitude`, in LAPACK's storage of a band matrix.
-    matrix = np.zeros((2 * bands + 1, slices, bands))
-    matrix[0] = matrix[-1] = -wire.hopping
-    matrix[bands] = stiffness
-    source, target = np.indices((bands, bands))
-    coupling = 2 * amplitude.T[:, None] * amplitude.T * diagonal(kernel).swapaxes(1, 2)
-    matrix[bands + target - source, :, source] += coupling
-    drive = -(amplitude * diagonal(residual)).ravel()
-    change = solve_banded((bands, bands), matrix.reshape(len(matrix), -1), drive).reshape(
-        slices, -1
-    )
-    return residual + np.einsum("mg,gmab->mab", 2 * amplitude * change, kernel)
+    def __call__(self, potential: np.ndarray) -> np.ndarray:
+        """The electrons that a potential in meV drives out; both (slice, orbital, orbital)."""
+        drive, band = np.zeros((*self.amplitude.shape, 2)), np.arange(self.bands)
+        drive[..., 0] = self.amplitude * potential[:, band, band].T
+        change = dgbtrs(self.factor, 2, 2, drive.ravel(), self.pivots)[0].reshape(drive.shape)
+        electrons = self.between * potential
+        electrons[:, band, band] = (2 * self.amplitude * change[..., 0]).T
+        return electrons

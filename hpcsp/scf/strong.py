@@ -34,14 +34,7 @@ class Filled:
     bands: Bands
     electrons: np.ndarray
     hartree: np.ndarray
-    potentials: np.ndarray
-    states: np.ndarray
-
-    def screen(self, residual: np.ndarray) -> np.ndarray:
-        """As if the bare wire's bands did the screening."""
-        system = np.eye(len(self.states)) + self.bands.reciprocal * self.states
-        shifts = np.linalg.solve(system, self.bands.modes**2 @ residual)
-        return residual - (self.states * shifts) @ self.potentials
+    aim: np.ndarray
 
 
 def solve_strong(
@@ -76,7 +69,11 @@ def solve_strong(
         potentials = 0 * shapes if nu is None else shapes**2 @ nu
         new = comm.bcast(hartree if nu is None else nu @ electrons)
         bands = Bands(edges, shapes, np.zeros(count), new, shapes**2 @ potentials.T)
-        return Filled(reduced, bands, electrons, new, potentials, smooth.response(edges)[1])
+        # The aim is as if the bare wire's bands did the screening.
+        states = smooth.response(edges)[1]
+        system = np.eye(count) + bands.reciprocal * states
+        shifts = np.linalg.solve(system, shapes**2 @ (new - hartree))
+        return Filled(reduced, bands, electrons, new, new - (states * shifts) @ potentials)
 
     for step in self_consistent(
         respond, weak.hartree, Anderson(comm), settings.tolerance, settings.max_iterations

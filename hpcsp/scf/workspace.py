@@ -22,9 +22,8 @@ from hpcsp.scf.finite import Filled, FiniteWire
 from hpcsp.scf.hartree import Hartree, hartree_update
 from hpcsp.scf.infinite import Bands
 from hpcsp.scf.loop import Step, self_consistent
-from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.progress import Checkpoints, Progress
-from hpcsp.scf.screening import long_wave_kernel
 from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
 from hpcsp.scf.stores import Stores
 from hpcsp.scf.strong import solve_strong
@@ -32,12 +31,11 @@ from hpcsp.scf.strong import solve_strong
 
 @dataclass(frozen=True)
 class _Update:
-    """A basis's Hartree update, and the screening model's kernel of it."""
+    """A basis's Hartree update."""
 
     basis: Basis
     approximations: Approximations
     hartree: Hartree
-    kernel: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -127,17 +125,13 @@ class Workspace(Stores):
             return FiniteWire(solver, bare, None, *settings)
         kept, simple = self._update, device.approximations
         if kept is None or kept.basis is not basis or kept.approximations != simple:
-            interaction, bands = (
-                self.interaction(device),
-                min(basis.auxiliary.occupied + 1, basis.count),
-            )
+            interaction = self.interaction(device)
             with self.monitor.stage("Hartree update"):
                 hartree = hartree_update(
                     interaction, basis, not simple.no_orbital_mixing, device.solver.tolerance
                 )
-                kernel = long_wave_kernel(hartree, len(basis.energies), basis.count, bands)
-            kept = self._update = _Update(basis, simple, hartree, kernel)
-        return FiniteWire(solver, bare, kept.hartree, *settings, kept.kernel)
+            kept = self._update = _Update(basis, simple, hartree)
+        return FiniteWire(solver, bare, kept.hartree, *settings)
 
     def _begin(self, device: Device, count: int, name: str, checkpoints: Checkpoints) -> Progress:
         """The loop's first potential: from a checkpoint, the last solve, or the auxiliary wires."""
@@ -151,7 +145,7 @@ class Workspace(Stores):
         if last and device.solver.interaction == "full":
             hartree = hartree + last.onward(device)
         kept = np.eye(count) if device.approximations.no_orbital_mixing else 1
-        return Progress(basis, kept * basis.project(hartree), Anderson(self.comm))
+        return Progress(basis, kept * basis.project(hartree), Forgetful(self.comm))
 
     def _iterate(
         self,

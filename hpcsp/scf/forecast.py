@@ -1,0 +1,126 @@
+"""A forecast of the self-consistent potential, from what one pass of the loop has found.
+
+With the residual R of that pass, the step δU solves
+
+    δU = R + ν δρ,    δρ = −χ δU + ρ_active(δU) − ρ_active(0).
+
+The active levels keep their span, and are filled exactly: one may cross zero, or stay pinned
+there. All other states respond through a model χ. That is the minimum of a convex function. It is
+found in a space of charges which grows by one a round, for one Hartree update each, as in the
+method of conjugate gradients.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsp.parallel.shares import Comm
+from hpcsp.parallel.together import together
+from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.quantum.levels import Levels
+from hpcsp.quantum.poles import COLDEST, polarisation
+from hpcsp.scf.filling import fill_levels
+from hpcsp.scf.hartree import Hartree
+from hpcsp.scf.screening import Susceptibility
+
+ACCURACY = 0.05  # of the step: the model is no better
+BLUR = 0.003  # the least kT of the active levels, over the step; it keeps the problem smooth
+MOST_ROUNDS, SPACE_BYTES = 60, 2**28
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A pass's Hamiltonian, and its `density` and `residual` as (slice, orbital, orbital).
+
+    The active `levels` reach up to `window`, `thermal` is kT, and `swing` is about how large the
+    step will be; all in meV.
+    """
+
+    wire: EffectiveWire
+    density: np.ndarray
+    residual: np.ndarray
+    levels: Levels
+    window: float
+    thermal: float
+    swing: float
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The `step` δU in meV, and the active levels' part of δρ; (slice, orbital, orbital)."""
+
+    step: np.ndarray
+    refilled: np.ndarray
+
+
+class _Projection:
+    """The problem in a space of charges q, which are orthonormal in ⟨q, νq′⟩. On one rank."""
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.residual, self.levels, self.tolerance = problem.residual, problem.levels, tolerance
+        self.rest = Susceptibility(
+            problem.wire, problem.density, problem.thermal, problem.window, problem.swing
+        )
+        self.present = np.diag(polarisation(self.levels.energies, problem.thermal))
+        self.bare = np.diag(self.levels.energies) + self.levels.project(self.residual)
+        self.thermal = max(problem.thermal, COLDEST)
+        self.blur = max(self.thermal, BLUR * abs(self.residual).max())
+        room = int(np.clip(SPACE_BYTES // (2 * self.residual.nbytes), 12, MOST_ROUNDS))
+        self.charges, self.potentials = np.empty((2, room, self.residual.size))
+        self.on_levels = np.empty((room, *self.bare.shape))
+        self.stiffness, self.force, self.amounts = np.eye(room), np.empty(room), np.empty(0)
+
+    def _combine(self, rows: np.ndarray) -> np.ndarray:
+        return (self.amounts @ rows[: len(self.amounts)]).reshape(self.residual.shape)
+
+    def solve(self) -> np.ndarray:
+        """Set `forecast`, and give the part of its δρ that lies outside the space."""
+        size = len(self.amounts)
+        terms = self.on_levels[:size], self.stiffness[:size, :size], self.force[:size]
+        while True:
+            self.amounts, filled = fill_levels(self.bare, *terms, self.blur, self.amounts)
+            step = self.residual + self._combine(self.potentials)
+            wanted = max(self.thermal, BLUR * abs(step).max())
+            if self.blur <= (2 * wanted if wanted > self.thermal else wanted):
+                break
+            # Cooling by stages keeps Newton's method within reach of its solution.
+            self.blur = max(wanted, self.blur / 10)
+        self.forecast = Forecast(step, self.levels.density(filled - self.present))
+        return self.forecast.refilled - self.rest(step) - self._combine(self.charges)
+
+    def extend(self, charge: np.ndarray, potential: np.ndarray) -> np.ndarray | None:
+        """Add a charge from `solve`, with its potential, and solve again; None if it is no use."""
+        size, charge, potential = len(self.amounts), charge.ravel(), potential.ravel()
+        enough = ACCURACY * abs(self.forecast.step).max() + 0.01 * self.tolerance
+        if size == len(self.charges) or abs(potential).max() < enough:
+            return None
+        whole, shares = charge @ potential, self.potentials[:size] @ charge
+        charge = charge - shares @ self.charges[:size]
+        potential = potential - shares @ self.potentials[:size]
+        if not (square := charge @ potential) > 1e-8 * abs(whole):
+            return None
+        self.charges[size], self.potentials[size] = charge / square**0.5, potential / square**0.5
+        new = self.potentials[size].reshape(self.residual.shape)
+        driven, self.on_levels[size] = self.rest(new).ravel(), self.levels.project(new)
+        self.stiffness[size, : size + 1] += self.potentials[: size + 1] @ driven
+        self.stiffness[:size, size] = self.stiffness[size, :size]
+        self.force[size] = driven @ self.residual.ravel()
+        self.force[size] -= np.vdot(self.on_levels[size], self.present) / 2
+        self.amounts = np.append(self.amounts, 0)
+        return self.solve()
+
+
+def forecast(comm: Comm, hartree: Hartree, problem: Problem, tolerance: float) -> Forecast:
+    """Collective. Rank 0 steers, and the others take part in the Hartree updates."""
+    projection, charge = None, None
+    with together(comm):
+        if comm.rank == 0:
+            projection = _Projection(problem, tolerance)
+            charge = projection.solve()
+    while (charge := comm.bcast(charge)) is not None:
+        potential = hartree(charge)
+        with together(comm):
+            charge = projection.extend(charge, potential) if projection else None
+    return comm.bcast(projection.forecast if projection else None)
