@@ -139,7 +139,7 @@ def main() -> None:
             if comm.rank == 0:
                 print(json.dumps({"energies": levels[:8].tolist()}))
             return
-        potential = mixer.mix(potential, new, np.copy)
+        potential = mixer.mix(potential, new)
     raise SystemExit("The baseline did not converge.")
 
 
