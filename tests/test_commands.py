@@ -141,7 +141,7 @@ def test_petscs_options_reach_slepc(tmp_path):
 
 def test_doctor(tmp_path):
     report = command("doctor", ranks=2, cwd=tmp_path).stdout
-    assert report.count("ok  ") == 6 and "2 ranks" in report
+    assert report.count("ok  ") == 7 and "2 ranks" in report
     assert not list(tmp_path.iterdir())
 
 

@@ -168,7 +168,7 @@ class Eigensolver:
             self._changed = False
         solver.setType("lapack" if dense else "krylovschur")
         # From PETSc 3.22 on, a dimension that is left out keeps its value from the last solve.
-        solver.setDimensions(nev=sizes[0], ncv=sizes[1], mpd=sizes[1])
+        solver.setDimensions(nev=sizes[0], ncv=sizes[1], mpd=self.petsc.DECIDE)
         solver.setTarget(shift)
         solver.setWhichEigenpairs(solver.Which.TARGET_MAGNITUDE)
         solver.setTolerances(1e-12, restarts)
