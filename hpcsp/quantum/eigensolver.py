@@ -50,9 +50,12 @@ class Eigensolver:
         """Pass on a failure, and drop the factors: PETSc 3.18 would fail on them ever after."""
         try:
             yield
-        except self.petsc.Error as error:
+        except (self.petsc.Error, SystemError) as error:
+            cause = error.__cause__ or error  # slepc4py 3.25 wraps it in a SystemError
+            if not isinstance(cause, self.petsc.Error):
+                raise
             self.close()
-            raise SolverError(f"{task}. {petsc_message(error)}") from None
+            raise SolverError(f"{task}. {petsc_message(cause)}") from None
 
     def set(self, chain: Chain) -> None:
         """Take up a new matrix."""
