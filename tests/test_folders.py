@@ -13,7 +13,12 @@ import hpcsp
 from hpcsp.parallel import hdf5
 
 SWEEP = SMALL | {f"sweep.{ZEEMAN}": [0, 0.4, 0.8, 1.2]}
-IMPATIENT = "from hpcsp.parallel import folders\nfolders.PATIENCE = 0.3"
+ON_ITS_NODE = """
+import os
+from hpcsp.parallel import folders
+os.chdir(os.environ["NODE"])
+folders.PATIENCE = 0.3
+"""
 
 
 @pytest.fixture
@@ -21,7 +26,7 @@ def nodes(tmp_path):
     """Each rank works in a folder of its own, so a relative path is like a node's local disk."""
     for name in "ab":
         (tmp_path / name).mkdir()
-    return [["-C", str(tmp_path / name)] for name in "ab"]
+    return [[f"NODE={tmp_path / name}"] for name in "ab"]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +45,9 @@ def nodes(tmp_path):
 )
 def test_a_folder_that_one_rank_does_not_see_is_named(tmp_path, nodes, words, option, code):
     name, *words = (str(tmp_path / "out") if word == "SHARED" else word for word in words)
-    done = script(IMPATIENT + MAIN, name, WIRE, *words, *settings(SMALL), nodes=nodes, expect=code)
+    done = script(
+        ON_ITS_NODE + MAIN, name, WIRE, *words, *settings(SMALL), nodes=nodes, expect=code
+    )
     (message,) = messages(done)
     assert "a/local is not shared" in message and "rank 1" in message and option in message
     assert not list(tmp_path.rglob("*.h5*"))
@@ -48,7 +55,7 @@ def test_a_folder_that_one_rank_does_not_see_is_named(tmp_path, nodes, words, op
 
 def test_caches_of_each_node_serve_only_if_they_are_copies(tmp_path, nodes):
     options = [WIRE, "--cache", "local", *settings(SMALL)]
-    run = [IMPATIENT + MAIN, "run", *options, "--output", tmp_path / "out", "--overwrite"]
+    run = [ON_ITS_NODE + MAIN, "run", *options, "--output", tmp_path / "out", "--overwrite"]
     command("greens", *options, cwd=tmp_path / "a")
     assert "not shared" in script(*run, nodes=nodes, expect=1).stderr
     shutil.copytree(tmp_path / "a" / "local", tmp_path / "b" / "local")
@@ -67,7 +74,7 @@ def test_caches_of_each_node_serve_only_if_they_are_copies(tmp_path, nodes):
 
 
 def test_doctor_checks_the_cache(tmp_path, nodes):
-    done = script(IMPATIENT + MAIN, "doctor", "--cache", "local", nodes=nodes, expect=1)
+    done = script(ON_ITS_NODE + MAIN, "doctor", "--cache", "local", nodes=nodes, expect=1)
     assert "FAILED  cache" in done.stdout and "not shared" in done.stdout
     assert "ok      cache" in command("doctor", "--cache", tmp_path, cwd=tmp_path, ranks=2).stdout
     assert not list(tmp_path.rglob(".*"))

@@ -143,7 +143,11 @@ MISTAKES = [
     ({"superconductors.shell.profile.file": "absent.csv"}, "absent.csv: cannot be read"),
     ({"impurities.a": {"positions": [[5, 0, 48]]}}, "in a conductor"),
     ({"impurities.a": {"density": 1e-6}}, "seed"),
-    ({"conductance.bias": {"start": 0, "stop": 50, "count": 3}}, "lead_depth"),
+    (
+        {"conductance": {"bias": {"start": 0, "stop": 50, "count": 3}, "lead_depth": 9}},
+        "lead_depth",
+    ),
+    ({"conductance.bias": {"start": 0, "stop": 60, "count": 3}}, "bias.*lattice.slice"),
 ]
 
 
