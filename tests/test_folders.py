@@ -13,20 +13,21 @@ import hpcsp
 from hpcsp.parallel import hdf5
 
 SWEEP = SMALL | {f"sweep.{ZEEMAN}": [0, 0.4, 0.8, 1.2]}
+# Each rank works in a folder of its own, so a relative path is like a node's local disk.
 ON_ITS_NODE = """
 import os
+from mpi4py import MPI
 from hpcsp.parallel import folders
-os.chdir(os.environ["NODE"])
+os.chdir("ab"[MPI.COMM_WORLD.rank])
 folders.PATIENCE = 0.3
 """
 
 
 @pytest.fixture
 def nodes(tmp_path):
-    """Each rank works in a folder of its own, so a relative path is like a node's local disk."""
     for name in "ab":
         (tmp_path / name).mkdir()
-    return [[f"NODE={tmp_path / name}"] for name in "ab"]
+    return {"ranks": 2, "cwd": tmp_path}
 
 
 @pytest.mark.parametrize(
@@ -45,9 +46,7 @@ def nodes(tmp_path):
 )
 def test_a_folder_that_one_rank_does_not_see_is_named(tmp_path, nodes, words, option, code):
     name, *words = (str(tmp_path / "out") if word == "SHARED" else word for word in words)
-    done = script(
-        ON_ITS_NODE + MAIN, name, WIRE, *words, *settings(SMALL), nodes=nodes, expect=code
-    )
+    done = script(ON_ITS_NODE + MAIN, name, WIRE, *words, *settings(SMALL), **nodes, expect=code)
     (message,) = messages(done)
     assert "a/local is not shared" in message and "rank 1" in message and option in message
     assert not list(tmp_path.rglob("*.h5*"))
@@ -57,9 +56,9 @@ def test_caches_of_each_node_serve_only_if_they_are_copies(tmp_path, nodes):
     options = [WIRE, "--cache", "local", *settings(SMALL)]
     run = [ON_ITS_NODE + MAIN, "run", *options, "--output", tmp_path / "out", "--overwrite"]
     command("greens", *options, cwd=tmp_path / "a")
-    assert "not shared" in script(*run, nodes=nodes, expect=1).stderr
+    assert "not shared" in script(*run, **nodes, expect=1).stderr
     shutil.copytree(tmp_path / "a" / "local", tmp_path / "b" / "local")
-    assert "read from" in script(*run, nodes=nodes).stdout
+    assert "read from" in script(*run, **nodes).stdout
     before = (tmp_path / "out" / "results.h5").read_bytes()
 
     # As another processor would have made it.
@@ -67,14 +66,14 @@ def test_caches_of_each_node_serve_only_if_they_are_copies(tmp_path, nodes):
         modes = file["sections/0/modes"]
         modes[:, 0] = -modes[:, 0]
         modes.attrs["checksum"] = np.uint64(hdf5.checksum(modes[()]))
-    assert "not shared" in script(*run[:-2], tmp_path / "other", nodes=nodes, expect=1).stderr
+    assert "not shared" in script(*run[:-2], tmp_path / "other", **nodes, expect=1).stderr
     shutil.rmtree(tmp_path / "b" / "local")
-    script(*run, nodes=nodes, expect=1)
+    script(*run, **nodes, expect=1)
     assert (tmp_path / "out" / "results.h5").read_bytes() == before
 
 
 def test_doctor_checks_the_cache(tmp_path, nodes):
-    done = script(ON_ITS_NODE + MAIN, "doctor", "--cache", "local", nodes=nodes, expect=1)
+    done = script(ON_ITS_NODE + MAIN, "doctor", "--cache", "local", **nodes, expect=1)
     assert "FAILED  cache" in done.stdout and "not shared" in done.stdout
     assert "ok      cache" in command("doctor", "--cache", tmp_path, cwd=tmp_path, ranks=2).stdout
     assert not list(tmp_path.rglob(".*"))
