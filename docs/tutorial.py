@@ -11,7 +11,7 @@ say = print if comm.rank == 0 else lambda *_: None
 device = hpcsp.Device.from_dict(
     {
         "wire": {"material": "InSb", "radius": 50, "band_offset": 100, "rashba": "250 meV*Å"},
-        "lattice": {"spacing": 5},
+        "accuracy": {"energy": "10 ueV"},
         "superconductors": {
             "shell": {
                 "facets": ["upper-left", "top", "upper-right"],
@@ -29,11 +29,12 @@ infinite = hpcsp.solve(device, comm=comm)
 say("band edges in meV:", infinite.band_edges[:3])
 
 # Devices are immutable: `replace` makes a changed copy. A Solver reuses what it can.
-finite = device.replace({"wire.length": "1.5 um", "solver.orbitals": 4})
+finite = device.replace({"wire.length": "1.5 um"})
 with hpcsp.Solver(comm) as solver:
     for zeeman in (0.0, 1.0):
         point = solver.solve(finite.replace({"conditions.zeeman": zeeman}))
         say(f"lowest level at Γ = {zeeman} meV: {point.energies[0]:.4f} meV")
+say(f"estimated error: {point.error_estimate:.4f} meV")
 say("density on (slice, site):", point.density().shape)
 
 # A sweep goes to a folder, as with `hpcsp run`. If it is stopped, the same call goes on.

@@ -31,8 +31,10 @@ def comm():
 
 @pytest.fixture
 def workspace(comm):
-    from hpcsp.parallel.monitor import Monitor
-    from hpcsp.scf.workspace import Workspace
+    from stages import Workspace
 
-    with Workspace(comm, None, Monitor()) as workspace:
-        yield workspace
+    from hpcsp.parallel.monitor import Monitor
+    from hpcsp.scf.stages import Stages
+
+    with Stages(comm, None, Monitor()) as stages:
+        yield Workspace(stages)

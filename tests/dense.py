@@ -38,11 +38,11 @@ def occupy(matrix, temperature):
     return energies, states, electrons.reshape(-1, 2).sum(axis=1)
 
 
-def interaction(greens):
+def interaction(sliced):
     """ν between all sites of all slices."""
-    shape = greens.laplace[:, 0].shape
+    shape = sliced.laplace[:, 0].shape
     return np.array(
-        [greens.hartree(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]
+        [sliced.hartree(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]
     )
 
 

@@ -9,10 +9,21 @@ import ufl
 from dolfinx import fem
 from dolfinx import mesh as meshes
 
-from hpcsp.electrostatics import fenics
+from hpcsp.space import fenics
 
 # dolfinx 0.5 has prisms, but its Python layer leaves them out of this table.
 getattr(meshes, "_uflcell_to_dolfinxcell", {})["prism"] = meshes.CellType.prism
+
+
+def input_nodes(grid, space):
+    """For each degree of freedom of a linear space, the node as `create_mesh` was given it."""
+    by_shape = getattr(grid.geometry, "dofmaps", None)  # a list in 0.11, which deprecates dofmap
+    corners = by_shape[0] if isinstance(by_shape, list) else grid.geometry.dofmap
+    corners = corners if isinstance(corners, np.ndarray) else corners.array
+    nodes = np.empty(space.dofmap.index_map.size_local, int)
+    given = np.array(grid.geometry.input_global_indices)
+    nodes[fenics.cell_dofs(space).ravel()] = given[corners.ravel()]
+    return nodes
 
 
 class Extruded:
@@ -53,7 +64,7 @@ class Extruded:
         space, weight, form = fenics.with_compiler_cache(f"test-{shape}", build)
         order = np.array(grid.topology.original_cell_index)
         weight.x.array[fenics.cell_dofs(weight.function_space).ravel()] = epsilon[order]
-        dof = np.argsort(fenics.input_nodes(grid, space))
+        dof = np.argsort(input_nodes(grid, space))
         self.matrix = fenics.assemble_matrix(form)[dof][:, dof].tocsr()
 
         along, across = self.points[:, 2], shapely.points(self.points[:, :2])

@@ -14,7 +14,8 @@ import numpy as np
 import hpcsp
 
 ROOT = Path(__file__).parents[1]
-WIRE = ROOT / "inputs" / "wire.toml"
+WIRE = ROOT / "inputs" / "paper" / "lattice-wire.toml"
+DEMO = ROOT / "inputs" / "wire.toml"
 TIMEOUT = 180
 # Ends a `script` that sets something up and then is the hpcsp command.
 MAIN = "\nimport sys\nfrom hpcsp.cli.main import main\nsys.exit(main(sys.argv[1:]))"
@@ -26,6 +27,7 @@ ZEEMAN, GATE = "conditions.zeeman", "gates.back.voltage"
 SHELL, GAP = "superconductors.shell.voltage", "superconductors.shell.gap"
 INFINITE = {"wire.length": None}
 COARSE = {"lattice.spacing": 10}
+ACCURATE = {"accuracy.energy": 0.01, "lattice": None, "solver.orbitals": None}
 SMALL = COARSE | {"wire.length": 400}
 OXIDE = {"dielectrics.oxide.thickness": 30, "dielectrics.oxide.permittivity": 24}
 # 19 sites and 8 slices, with a shell over half of them and two gates.
@@ -49,6 +51,11 @@ def wire(*changes):
     return hpcsp.load(WIRE, {key: value for change in changes for key, value in change.items()})
 
 
+def on_lattice(name, changes):
+    """An example, with the paper's lattice in place of its accuracy."""
+    return hpcsp.load(ROOT / "inputs" / f"{name}.toml", {"accuracy": None} | changes)
+
+
 def settings(*changes):
     """The same changes as --set options."""
     merged = {key: value for change in changes for key, value in change.items()}
@@ -56,12 +63,8 @@ def settings(*changes):
     return [f"--set={key}={text}".replace('": ', '" = ') for key, text in texts.items()]
 
 
-def start(*arguments, ranks=None, nodes=(), program=("-m", "hpcsp"), env=None, **options):
-    """With `nodes`, there is a rank for each, set up by those arguments of env(1)."""
+def start(*arguments, ranks=None, program=("-m", "hpcsp"), env=None, **options):
     words = [sys.executable, *map(str, (*program, *arguments))]
-    if nodes:
-        each = [word for node in nodes for word in (":", "-n", "1", "env", *node, *words)]
-        words = ["mpirun", *each[1:]]
     return subprocess.Popen(
         ["mpirun", "-n", str(ranks), *words] if ranks else words,
         # Given in full, as MPI's start-up in this process adds variables that confuse mpirun.

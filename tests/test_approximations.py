@@ -4,6 +4,7 @@ import dense
 import h5py
 import numpy as np
 import pytest
+from stages import problem
 from support import (
     BOLTZMANN,
     COARSE,
@@ -33,6 +34,12 @@ STEP = SMALL | {
 }
 
 
+def free_space(device):
+    return FreeSpace(
+        device.cross_section.sites, device.lattice.spacing, problem(device).slices, 17.7
+    )
+
+
 def on(name):
     return {f"approximations.{name}": True}
 
@@ -40,7 +47,7 @@ def on(name):
 def test_without_mixing_the_orbitals_are_separate_chains(workspace):
     """`Heff1` and `DUaa`, written out."""
     device = wire(STEP, on("no_orbital_mixing"))
-    point, greens = hpcsp.solve(device), workspace.greens(device)
+    point, sliced = hpcsp.solve(device), workspace.sliced(device)
     shapes = point.orbital_shapes()
     identity, hop = np.eye(40), np.eye(40, k=1)
     energies, occupations = [], []
@@ -54,8 +61,8 @@ def test_without_mixing_the_orbitals_are_separate_chains(workspace):
         occupations.append(electrons)
     np.testing.assert_allclose(point.energies, np.sort(energies)[:8], atol=1e-8)
     np.testing.assert_allclose(point.band_occupations, np.sum(occupations, axis=1), atol=1e-6)
-    hartree = greens.hartree(np.einsum("am,mai->mi", occupations, shapes**2))
-    total = 100 - device.voltages @ greens.laplace + hartree
+    hartree = sliced.hartree(np.einsum("am,mai->mi", occupations, shapes**2))
+    total = 100 - device.voltages @ sliced.laplace + hartree
     expected = (shapes @ dense.transverse(device) * shapes + shapes**2 * total[:, None]).sum(axis=2)
     np.testing.assert_allclose(point["effective_potential"], expected, atol=1e-6)
 
@@ -76,13 +83,13 @@ def test_the_table_is_the_true_interaction_far_from_the_ends(workspace, tmp_path
     )
     with h5py.File(next(tmp_path.glob("table-*.h5"))) as file:
         table = file["nu"][()]
-    greens, charge = workspace.greens(wire(long)), np.zeros((160, 61))
+    sliced, charge = workspace.sliced(wire(long)), np.zeros((160, 61))
     for site in (0, 30, 60):
         charge[80] = np.arange(61) == site
-        true = greens.hartree(charge)[80 : 80 + table.shape[1]]
+        true = sliced.hartree(charge)[80 : 80 + table.shape[1]]
         np.testing.assert_allclose(table[site], true, atol=1e-5)
     whole = 2 * table.sum(axis=1) - table[:, 0]
-    assert whole.sum() * 10 == pytest.approx(greens.lines[0].sum(), rel=2e-4)
+    assert whole.sum() * 10 == pytest.approx(sliced.greens.lines[0].sum(), rel=2e-4)
 
 
 @pytest.mark.parametrize("changes", [STEP, SMALL | {"solver.orbitals": 2}])
@@ -117,7 +124,7 @@ def test_the_bare_basis_is_the_empty_wires_and_complete_it_changes_nothing():
 def test_the_orbital_tensor_and_greens_maps_are_contractions_of_nu(workspace):
     device = wire(TINY, {"analysis.interaction_tensor": 3, "analysis.greens_at": [[1, 1]]})
     point = hpcsp.solve(device)
-    nu = dense.interaction(workspace.greens(device)).reshape(8, 19, 8, 19)
+    nu = dense.interaction(workspace.sliced(device)).reshape(8, 19, 8, 19)
     s = point.orbital_shapes()[:, :3]
     expected = np.einsum("mai,mbi,mij,cj,dj->mabcd", s, s, nu[:, :, 4], s[4], s[4])
     np.testing.assert_allclose(point["interaction_tensor"], expected, atol=1e-9)
@@ -127,9 +134,9 @@ def test_the_orbital_tensor_and_greens_maps_are_contractions_of_nu(workspace):
 def test_the_free_space_potential_of_a_gaussian():
     device = wire({"wire.length": 200, "lattice.slice": 2.5})
     y, z = device.cross_section.sites.T
-    squares = (device.slice_x[:, None] - 101.25) ** 2 + y**2 + z**2
+    squares = (problem(device).slices.x[:, None] - 101.25) ** 2 + y**2 + z**2
     charge = np.exp(-squares / 15**2)
-    potential = FreeSpace(device).hartree(charge / charge.sum()) / (COULOMB / (4 * np.pi * 17.7))
+    potential = free_space(device).hartree(charge / charge.sum()) / (COULOMB / (4 * np.pi * 17.7))
     assert potential.max() == pytest.approx(2 / (15 * np.pi**0.5), rel=5e-3)
     np.testing.assert_allclose(potential[0], squares[0] ** -0.5, rtol=1e-3)
 
@@ -137,10 +144,10 @@ def test_the_free_space_potential_of_a_gaussian():
 @pytest.mark.parametrize("count", [1, 2])
 def test_the_self_interaction_correction_against_dense_equations(workspace, count):
     device = wire(TINY, {"analysis.self_interaction": count, "conditions.temperature": 0.5})
-    point, greens = hpcsp.solve(device), workspace.greens(device)
-    nu, external = dense.interaction(greens), 100 - device.voltages @ greens.laplace
+    point, sliced = hpcsp.solve(device), workspace.sliced(device)
+    nu, external = dense.interaction(sliced), 100 - device.voltages @ sliced.laplace
     bare = np.array(
-        [FreeSpace(device).hartree(unit.reshape(8, 19)).ravel() for unit in np.eye(152)]
+        [free_space(device).hartree(unit.reshape(8, 19)).ravel() for unit in np.eye(152)]
     )
     spread = np.full(152, 3**0.5 / 2 * 100 / (1.5 * 3**0.5 * 30**2) / 8)
 

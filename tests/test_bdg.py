@@ -3,16 +3,16 @@
 import numpy as np
 import pytest
 import scipy.optimize
+from stages import paper_chain
 from support import COARSE, wire
 
 import hpcsp
 from hpcsp.parallel.monitor import Monitor
-from hpcsp.quantum.chain import Chain
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.levels import LevelFinder
-from hpcsp.quantum.poles import fermi_poles
 from hpcsp.scf.filling import fill_levels
 from hpcsp.scf.finite import FiniteWire
+from hpcsp.solvers.chain import Chain
+from hpcsp.solvers.levels import LevelFinder
+from hpcsp.solvers.poles import fermi_poles
 
 
 @pytest.mark.parametrize("thermal", [0, 1e-4, 0.01, 0.35, 26])
@@ -27,7 +27,7 @@ def chain(slices, orbitals, zeeman, gap, disorder):
     random = np.random.default_rng(2)
     noise = disorder * random.standard_normal((slices, orbitals, orbitals))
     turns = np.linalg.qr(np.eye(orbitals) + 0.02 * noise)[0]
-    return EffectiveWire(
+    return paper_chain(
         np.diag(np.linspace(-1, 12, orbitals)) + noise + noise.swapaxes(1, 2),
         turns[:-1].swapaxes(1, 2) @ turns[1:],
         gap * np.tile(np.eye(orbitals), (slices, 1, 1)),
@@ -53,9 +53,9 @@ def test_the_density_holds_all_states(workspace, zeeman, gap, thermal):
 def test_no_copy_of_a_degenerate_level_is_lost(workspace, zeeman, gap):
     """Three equal pieces of wire, so up to six copies, or three pairs of Majorana modes."""
     wire = chain(180, 1, zeeman, gap, 0)
-    wire.overlap[[59, 119]] = 0
+    wire.overlaps[0][[59, 119]] = 0
     matrix = wire.bdg().to_sparse()
-    levels = LevelFinder(workspace.eigensolver, wire).lowest(8)
+    levels = LevelFinder(workspace.eigensolver, wire.chiral()).lowest(8)
     np.testing.assert_allclose(
         levels.energies, np.linalg.eigvalsh(matrix.toarray())[360:368], atol=1e-10
     )
@@ -85,7 +85,7 @@ def test_a_level_is_pinned_within_its_charging_energy(bare, thermal):
 
 
 def uniform(slices):
-    return Chain(np.zeros((slices, 1, 1)), -np.ones((slices - 1, 1, 1)))
+    return Chain(np.zeros((slices, 1, 1)), (-np.ones((slices - 1, 1, 1)),))
 
 
 def test_a_reused_solver_finds_more_levels_than_at_first(workspace):

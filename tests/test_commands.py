@@ -9,7 +9,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from support import INFINITE, SMALL, TIMEOUT, WIRE, command, points, script, settings
+from support import DEMO, INFINITE, SMALL, TIMEOUT, WIRE, command, points, script, settings
 
 import hpcsp
 
@@ -22,7 +22,7 @@ def finished(tmp_path_factory):
 
 def test_the_summary(finished):
     folder, _ = finished
-    assert json.loads((folder / "summary.json").read_text())["format"] == 1
+    assert json.loads((folder / "summary.json").read_text())["format"] == 2
     (point,) = points(folder)
     assert point["parameters"] == {} and point["converged"] is True
     assert len(point["band_edges"]) == 4 and len(point["energies"]) == 8
@@ -148,7 +148,7 @@ def test_doctor(tmp_path):
 def test_examples_are_listed_and_copied_but_never_over_a_users_file(tmp_path):
     assert "wire " in command("examples").stdout
     command("examples", "wire", cwd=tmp_path)
-    assert (tmp_path / "wire.toml").read_bytes() == WIRE.read_bytes()
+    assert (tmp_path / "wire.toml").read_bytes() == DEMO.read_bytes()
     (tmp_path / "wire.toml").write_text("mine")
     command("examples", "wire", cwd=tmp_path, expect=2)
     assert (tmp_path / "wire.toml").read_text() == "mine"

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from stages import paper_chain
 from support import (
     BOLTZMANN,
     COARSE,
@@ -16,13 +17,11 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.leads import given_leads
-from hpcsp.quantum.scattering import OpenWire
+from hpcsp.analysis.leads import attach, given_leads
 
 
 def opened(wire, depth):
-    return OpenWire(wire, given_leads(wire, depth))
+    return attach(wire, given_leads(wire, depth))
 
 
 def written_out(slices=60):
@@ -33,7 +32,7 @@ def written_out(slices=60):
     angle = 0.05 * np.cos(m[1:] / 5)
     overlap = np.cos(angle) * np.eye(2) + np.sin(angle) * np.array([[0, 1], [-1, 0]])
     pairing = 0.3 * ((m > 4) & (m < slices - 5)) * np.eye(2)
-    return EffectiveWire(transverse, overlap, pairing, hopping=7.0, spin_orbit=1.0, zeeman=0.9)
+    return paper_chain(transverse, overlap, pairing, hopping=7.0, spin_orbit=1.0, zeeman=0.9)
 
 
 @pytest.mark.parametrize("energy", [0, 0.013, 0.21, 0.9])
@@ -75,9 +74,12 @@ def from_kwant(system, energy):
 @pytest.mark.parametrize("energy", KWANT)
 def test_the_kwant_export_gives_them_too(energy):
     pytest.importorskip("kwant")
-    arrays = vars(written_out())
+    chain = written_out()
+    arrays = {"transverse": chain.transverse, "pairing": chain.pairing}
+    arrays |= {"overlap": chain.overlaps[0], "x": chain.slices.x}
     asked = {"lead_depth": 5, "bias": {"start": 0, "stop": 0, "count": 1}}
-    given = wire({"wire.length": 600, "conductance": asked}).to_dict()
+    band = {"wire.mass": hpcsp.constants.KINETIC / 700, "wire.rashba": 20, ZEEMAN: 0.9}
+    given = wire(band, {"wire.length": 600, "conductance": asked}).to_dict()
     point = hpcsp.Point({}, given, dict.fromkeys(arrays, ("", ())), arrays.get)
     np.testing.assert_allclose(
         from_kwant(point.to_kwant(leads=True), energy).ravel(), KWANT[energy], atol=1e-9
@@ -89,7 +91,7 @@ def test_the_kwant_export_gives_them_too(energy):
 
 def test_a_clean_normal_wire_passes_each_channel():
     ones = np.ones((30, 1, 1))
-    clean = EffectiveWire(-5 * ones, ones[1:], 0 * ones, 7.0, 0.0, 0.4)
+    clean = paper_chain(-5 * ones, ones[1:], 0 * ones, 7.0, 0.0, 0.4)
     np.testing.assert_allclose(
         opened(clean, 5).scatter(0.1).conductance()[0], [[2, -2], [-2, 2]], atol=1e-12
     )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.special import hyp2f1
+from stages import greens_of, problem
 from support import (
     GAP,
     GATE,
@@ -13,7 +14,6 @@ from support import (
 
 import hpcsp
 from hpcsp.electrostatics import conformal
-from hpcsp.electrostatics.greens import compute_greens
 
 
 def test_the_map_is_the_hypergeometric_one_and_its_inverse_undoes_it():
@@ -46,8 +46,8 @@ def test_it_equals_finite_elements_on_the_same_disc(comm, facets):
         charges = np.array(
             [np.exp(-((y - a) ** 2 + (z - b) ** 2) / 150) for a, b in [(0, 0), (0, 25), (25, -15)]]
         )
-        nu, check = conformal.analytic_greens(comm, device)
-        elements = compute_greens(comm, device).lines[0]
+        nu, check = conformal.analytic_greens(comm, problem(device).grid)
+        elements = greens_of(comm, device).lines[0]
         errors.append(abs((charges @ nu @ charges.T) / (charges @ elements @ charges.T) - 1).max())
         assert check < 2e-4 and np.linalg.eigvalsh(nu).min() > 0
     assert errors[1] < 0.02 and errors[1] < 0.65 * errors[0]

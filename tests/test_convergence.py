@@ -23,13 +23,13 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.scf import stores as stages
+from hpcsp.scf import stages
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def test_without_interaction_every_level_falls_with_n_o(tmp_path):
-    bare = {"solver.interaction": "none", "lattice.slice": 25}
+    bare = {"solver.interaction": "none", "lattice.slice": 25, "accuracy": None}
     options = ["--orbitals", "4,8,13,20,40", *settings(COARSE, bare)]
     done = command(
         "converge", ROOT / "inputs" / "three-gates.toml", "-o", tmp_path, *options, ranks=2
@@ -56,12 +56,12 @@ def test_without_interaction_every_level_falls_with_n_o(tmp_path):
 
 def test_the_errors_are_those_against_the_dense_levels(tmp_path, monkeypatch):
     calls = []
-    for name in ("solve_auxiliary", "find_orbitals"):
+    for name in ("solve_auxiliary", "find_modes"):
         real = getattr(stages, name)
         monkeypatch.setattr(stages, name, lambda *a, n=name, f=real: calls.append(n) or f(*a))
     device = wire(TINY)
     results = hpcsp.converge(device, tmp_path, orbitals=[19, 3, 6, 10, 15], tolerance=1e-3)
-    assert calls == ["solve_auxiliary", "find_orbitals"]
+    assert calls == ["solve_auxiliary", "find_modes"]
     exact = np.linalg.eigvalsh(dense.hamiltonian(device, results[-1].potential(), 0)[:304, :304])
     report = results.convergence
     np.testing.assert_allclose(report["orbitals"][-1]["normal_levels"], exact[exact < 0], atol=1e-7)

@@ -3,6 +3,7 @@
 import dense
 import numpy as np
 import pytest
+from stages import problem
 from support import (
     GAP,
     GATE,
@@ -20,9 +21,10 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.device.shell import surface_weights
-from hpcsp.quantum.hybrid import Reduced, make_grid
-from hpcsp.scf import model
+from hpcsp.geometry.shell import surface_weights
+from hpcsp.scf.hybrid import Reduced, make_grid
+from hpcsp.scf.strong import hybrid_wire
+from hpcsp.space.lattice_space import LatticeSpace
 
 SC = "superconductors.shell."
 WEAK = {GAP: 0, SC + "coupling": "0.25 eV nm^3", SC + "parent_gap": 0.3}
@@ -50,7 +52,7 @@ def test_the_coupling_of_a_hexagon_obeys_rellichs_identity():
 
 def test_interface_pairing_with_all_orbitals_is_pairing_on_the_surface_sites(workspace):
     device = wire(TINY, WEAK, {SC + "parent_gap": 1e6})
-    greens = workspace.greens(device)
+    greens = workspace.sliced(device)
     # In a hexagon on the lattice's rows, each link through the wall weighs 4/(3√3 a³).
     y, z = device.cross_section.sites.T
     steps = 10 * np.exp(1j * np.pi / 3 * np.arange(6))
@@ -88,6 +90,10 @@ STRONG = INFINITE | {
 }
 
 
+def hybrid_of(device):
+    return hybrid_wire(problem(device), LatticeSpace(device.cross_section))
+
+
 def unprojected(device, hybrid, potential, k):
     """The energies, and the particle and hole parts (part, site, spin, state), on all sites."""
     sites = len(potential)
@@ -108,7 +114,7 @@ def unprojected(device, hybrid, potential, k):
 
 def test_the_shells_lattice_has_the_papers_hoppings():
     paper = {"lattice.spacing": 2, "wire.radius": 50, SC + "lattice.mass": -0.8}
-    hybrid = model.hybrid_wire(wire(STRONG, paper))
+    hybrid = hybrid_of(wire(STRONG, paper))
     assert hybrid.kinetic.min() == pytest.approx(-453.6, abs=0.1)
     assert hybrid.shell.max() == pytest.approx(7.93, abs=0.01)
     assert hybrid.coupling.shape == (1801, sum(3 * ring + 1 for ring in range(25, 31)))
@@ -140,7 +146,7 @@ def test_the_self_consistent_density_and_gap_are_those_of_the_unprojected_proble
         },
     )
     point = hpcsp.solve(device)
-    hybrid = model.hybrid_wire(device)
+    hybrid = hybrid_of(device)
     electrons, gap, step = 0, (np.inf, 0), np.pi / 7.5 / 900
     for k in (np.arange(900) + 0.5) * step:
         energies, parts = unprojected(device, hybrid, point.potential(), k)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from fem3d import Extruded
 from scipy.special import j0, j1, jn_zeros
+from stages import problem
 from support import (
     COARSE,
     COULOMB,
@@ -21,8 +22,6 @@ from support import (
 
 import hpcsp
 from hpcsp.device.profile import Profile
-from hpcsp.electrostatics.external import external_potential
-from hpcsp.electrostatics.fixed_charge import impurities
 
 ALL = ["top", "bottom", "upper-left", "upper-right", "lower-left", "lower-right"]
 TUBE = {
@@ -37,8 +36,8 @@ COAT = {"dielectrics.coat": {"facets": ALL, "thickness": 20, "permittivity": 4}}
 PROFILE = "superconductors.shell.profile"
 
 
-def external(workspace, device):
-    return external_potential(workspace.comm, device, workspace.greens(device))
+def impurities(device):
+    return problem(device).sources.charge.points(device.geometry)
 
 
 @pytest.mark.parametrize("kind", [{}, INFINITE])
@@ -46,16 +45,16 @@ def test_doping_and_surface_charge_in_a_coaxial_gate(workspace, kind):
     doped = wire(TUBE, COAT, kind, {"wire.doping": "1e16 cm^-3"})
     squares = (doped.cross_section.sites**2).sum(axis=1)
     exact = -COULOMB * 1e-5 * ((50**2 - squares) / (4 * 17.7) + 50**2 / (2 * 4) * np.log(70 / 50))
-    np.testing.assert_allclose(external(workspace, doped)[-1], exact, rtol=6e-3)
+    np.testing.assert_allclose(workspace.external(doped)[-1], exact, rtol=6e-3)
     sheet = {"surface_charges.traps": {"facets": ALL, "density": "-1e11 cm^-2"}}
     exact = COULOMB * 1e-3 * 50 / 4 * np.log(70 / 50)
-    np.testing.assert_allclose(external(workspace, wire(TUBE, COAT, kind, sheet)), exact, rtol=6e-3)
+    np.testing.assert_allclose(workspace.external(wire(TUBE, COAT, kind, sheet)), exact, rtol=6e-3)
 
 
 def test_surface_charge_stays_on_its_facets_and_range(workspace):
     def sheet(facets, **more):
         charge = {"surface_charges.s": {"facets": facets, "density": 1e-3, **more}}
-        return external(workspace, wire(TUBE, COAT, charge))
+        return workspace.external(wire(TUBE, COAT, charge))
 
     left = sheet(["upper-left", "lower-left"], x=[0, 133])
     rest = sheet(["upper-left", "lower-left"], x=[133, 400]) + sheet(
@@ -77,28 +76,28 @@ def test_an_impurity_in_a_metal_tube(workspace):
         },
     )
     distance, radius = (
-        abs(device.slice_x - 201),
+        abs(problem(device).slices.x - 201),
         np.linalg.norm(device.cross_section.sites - [0.3, 0.2], axis=1),
     )
     roots = jn_zeros(0, 60)
     modes = j0(np.outer(roots, radius) / 50) / (roots * j1(roots) ** 2)[:, None]
     exact = 2 * COULOMB / (2 * np.pi * 17.7 * 50) * np.exp(-np.outer(distance, roots) / 50) @ modes
     where = np.ix_((distance > 25) & (distance < 100), radius < 25)
-    np.testing.assert_allclose(external(workspace, device)[where], exact[where], rtol=0.02)
+    np.testing.assert_allclose(workspace.external(device)[where], exact[where], rtol=0.02)
 
 
 def test_an_impurity_in_the_oxide_equals_a_3d_solve(workspace):
     plain = wire(TINY, OXIDE)
-    greens = workspace.greens(plain)
-    node = np.linalg.norm(greens.mesh.points - [10, -40], axis=1).argmin()
-    charged = plain.replace({"impurities.trap": {"positions": [[85, *greens.mesh.points[node]]]}})
-    planes = greens.poisson.planes
-    ordinary, mean = Extruded(plain.layout, greens.mesh, planes.x, "prism"), planes.averaging()
+    sliced = workspace.sliced(plain)
+    mesh, planes = sliced.greens.domain.mesh, sliced.poisson.planes
+    node = np.linalg.norm(mesh.points - [10, -40], axis=1).argmin()
+    charged = plain.replace({"impurities.trap": {"positions": [[85, *mesh.points[node]]]}})
+    ordinary, mean = Extruded(plain.layout, mesh, planes.x, "prism"), planes.sampling(sliced.slices)
     load = np.zeros(ordinary.shape)
     load[:, node] = mean.T @ [0, 0, 0, 0.25, 0.75, 0, 0, 0]
     expected = -COULOMB * mean @ ordinary.solve(np.zeros(3), load)[:, :19]
     np.testing.assert_allclose(
-        external(workspace, charged) - external(workspace, plain), expected, atol=1e-9
+        workspace.external(charged) - workspace.external(plain), expected, atol=1e-9
     )
 
 
@@ -132,9 +131,7 @@ def test_a_step_from_a_file_equals_two_abutting_shells(workspace, tmp_path):
     shell = wire().to_dict()["superconductors"]["shell"]
     shells = {"a": shell | {"x": [0, 150], "voltage": 151.5}, "b": shell | {"x": [150, 400]}}
     abutting = wire(SMALL, {"superconductors": shells})
-    np.testing.assert_allclose(
-        external(workspace, stepped), external(workspace, abutting), atol=1e-9
-    )
+    np.testing.assert_allclose(workspace.external(stepped), workspace.external(abutting), atol=1e-9)
 
     results = hpcsp.run(stepped, tmp_path / "out")
     (tmp_path / "step.csv").write_text("0,1\n400,2\n")

@@ -187,7 +187,7 @@ def test_results_of_format_1_open_whole(tmp_path):
 def test_a_newer_format_is_refused(tmp_path):
     shutil.copy(RELEASED / "format-1-finite.h5", tmp_path / "results.h5")
     with h5py.File(tmp_path / "results.h5", "r+") as file:
-        file.attrs["format"] = 2
+        file.attrs["format"] = 3
     assert "Upgrade hpcsp" in command("plot", tmp_path, expect=1).stderr
-    with pytest.raises(hpcsp.InputError, match="format 2"):
+    with pytest.raises(hpcsp.InputError, match="format 3"):
         hpcsp.run(wire(SMALL), tmp_path)

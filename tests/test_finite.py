@@ -5,11 +5,11 @@ from dataclasses import replace
 import dense
 import numpy as np
 import pytest
-from support import COARSE, GAP, GATE, INFINITE, OXIDE, ROOT, SHELL, SMALL, TINY, ZEEMAN, wire
+from support import COARSE, GAP, GATE, INFINITE, OXIDE, SHELL, SMALL, TINY, ZEEMAN, on_lattice, wire
 
 import hpcsp
 from hpcsp.analysis.lattice_errors import sampled_slices, slice_error
-from hpcsp.scf import stores as stages
+from hpcsp.scf import stages
 
 MEDIUM = {"lattice.spacing": 5}
 
@@ -17,7 +17,7 @@ MEDIUM = {"lattice.spacing": 5}
 @pytest.mark.parametrize("temperature", [0, 2])
 def test_with_all_orbitals_it_is_the_dense_3d_calculation(workspace, temperature):
     device = wire(TINY, {"conditions.temperature": temperature})
-    greens = workspace.greens(device)
+    greens = workspace.sliced(device)
     external = 100 - np.array([150, 60, 150]) @ greens.laplace
     pairing = 0.25 * (np.arange(8) < 4)[:, None]
     energies, states, hartree, electrons = dense.self_consistent(
@@ -36,16 +36,16 @@ def test_with_all_orbitals_it_is_the_dense_3d_calculation(workspace, temperature
 def test_the_orbitals_signs_change_nothing(workspace, monkeypatch):
     device = wire(TINY, {"solver.orbitals": 6})
     plain = workspace.finite(device, 6)
-    find_orbitals = stages.find_orbitals
+    find_modes = stages.find_modes
 
     def flipped(*arguments):
-        energies, orbitals = find_orbitals(*arguments)
-        return energies, orbitals * np.random.default_rng(0).choice([-1, 1], (*energies.shape, 1))
+        modes = find_modes(*arguments)
+        signs = np.random.default_rng(0).choice([-1, 1], (*modes.shapes.shape[:2], 1))
+        return replace(modes, shapes=modes.shapes * signs)
 
-    monkeypatch.setattr(stages, "find_orbitals", flipped)
-    workspace.forget()
-    other = workspace.finite(device, 6)
-    assert abs(other.wire.overlap - plain.wire.overlap).max() > 1
+    monkeypatch.setattr(stages, "find_modes", flipped)
+    other = workspace.afresh(device, 6)
+    assert abs(other.wire.overlaps[0] - plain.wire.overlaps[0]).max() > 1
     np.testing.assert_allclose(other.levels.energies, plain.levels.energies, atol=1e-8)
     np.testing.assert_allclose(other.hartree, plain.hartree, atol=1e-8)
 
@@ -55,8 +55,7 @@ def test_with_all_orbitals_the_auxiliary_problem_does_not_matter(workspace, monk
     auxiliary = plain.basis.auxiliary
     spoilt = replace(auxiliary, hartree=auxiliary.hartree + np.linspace(-3, 3, 19))
     monkeypatch.setattr(stages, "solve_auxiliary", lambda *_: spoilt)
-    workspace.forget()
-    other = workspace.finite(wire(TINY), 19)
+    other = workspace.afresh(wire(TINY), 19)
     np.testing.assert_allclose(other.levels.energies, plain.levels.energies, atol=1e-8)
 
 
@@ -68,7 +67,8 @@ def test_the_middle_approaches_the_infinite_wire_as_the_slices_thin(workspace):
         solution = workspace.finite(wire(three_bands, {"lattice.slice": step}), 4)
         assert solution.band_edges[0] - infinite == pytest.approx(offset, abs=0.02)
         middle = sampled_slices(solution)[0]
-        assert slice_error(solution.device, middle).shift == pytest.approx(offset, rel=0.4)
+        band = solution.wire.band
+        assert slice_error(band, step, 0, middle).shift == pytest.approx(offset, rel=0.4)
 
 
 UNIFORM = {
@@ -87,7 +87,7 @@ UNIFORM = {
 def test_a_uniform_wire_converges_in_twelve_iterations(workspace, name):
     solution = workspace.finite(wire(MEDIUM, UNIFORM[name]), 4)
     assert solution.residual < 1e-5 and solution.iterations <= 12
-    if solution.device.zeeman == 0:
+    if solution.wire.band.zeeman == 0:
         np.testing.assert_allclose(*solution.levels.energies.reshape(-1, 2).T, atol=1e-9)
 
 
@@ -108,8 +108,7 @@ def test_zero_energy_pinning(workspace):
     """A separate implementation has the plateau here, with 9.27, 9.61 and 9.94 electrons."""
     electrons = []
     for zeeman in (1.40, 1.45, 1.50, 1.8):
-        workspace.forget()
-        solution = workspace.finite(wire({"wire.length": 1000, ZEEMAN: zeeman}), 4)
+        solution = workspace.afresh(wire({"wire.length": 1000, ZEEMAN: zeeman}), 4)
         assert solution.converged and solution.iterations <= 12
         assert solution.levels.energies[0] == (
             pytest.approx(0, abs=1e-5) if zeeman < 1.6 else pytest.approx(0.18, abs=0.01)
@@ -157,5 +156,5 @@ def test_orbitals_are_chosen_and_the_error_estimate_holds():
 def test_several_levels_pinned_at_once(workspace):
     """With too few orbitals, three or more Kramers pairs of this device end at zero energy."""
     changes = COARSE | {"lattice.slice": 25}
-    solution = workspace.finite(hpcsp.load(ROOT / "inputs" / "three-gates.toml", changes), 4)
+    solution = workspace.finite(on_lattice("three-gates", changes), 4)
     assert solution.converged and solution.levels.energies[5] < 1e-5

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import GAP, GATE, INFINITE, OXIDE, SHELL, ZEEMAN, wire
 
-from hpcsp.quantum.bands import Band
+from hpcsp.hamiltonian.bands import Band
 
 # V_SC, V_g, E₀, Γ, oxide; band edges in meV; electrons per nm. From a separate continuum solver
 # with quadratic elements for both equations, converged to about 0.005 meV, at T = 0.

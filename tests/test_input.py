@@ -22,9 +22,9 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.device.columns import read_profile
 from hpcsp.device.doubts import doubts
-from hpcsp.device.table import all_keys
+from hpcsp.reading.columns import read_profile
+from hpcsp.reading.table import all_keys
 
 TEXT = WIRE.read_text(encoding="utf-8")
 UNITS = TEXT.replace("length = 2000", 'length = "2 µm"').replace(

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from stages import sliced_of
 from support import COARSE, GAP, GATE, SHELL, TINY, ZEEMAN, wire
 
 import hpcsp
-from hpcsp.electrostatics.greens import compute_greens
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=8)
@@ -82,6 +82,6 @@ def test_any_polygon_is_meshed_and_keeps_the_maximum_principle(comm, seed, corne
         if oxide
         else {}
     )
-    greens = compute_greens(comm, wire(COARSE, shape, parts, {"wire.length": 60}))
-    np.testing.assert_allclose(greens.laplace.sum(axis=1), 1, atol=1e-8)
-    assert greens.laplace.min() > -0.01 and np.linalg.eigvalsh(greens.lines[0]).min() > 0
+    sliced = sliced_of(comm, wire(COARSE, shape, parts, {"wire.length": 60}))
+    np.testing.assert_allclose(sliced.laplace.sum(axis=1), 1, atol=1e-8)
+    assert sliced.laplace.min() > -0.01 and np.linalg.eigvalsh(sliced.greens.lines[0]).min() > 0

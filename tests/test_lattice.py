@@ -6,8 +6,8 @@ import scipy.sparse.linalg
 from scipy.special import jn_zeros
 from support import INFINITE, wire
 
-from hpcsp.quantum.transverse import ModeSolver
-from hpcsp.scf.model import kinetic_energy
+from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.lattice_space import LatticeSpace
 
 # Dirichlet eigenvalues of the regular hexagon of side 1; the first is OEIS A263202.
 HEXAGON = [7.155339134, 18.131677866, 18.131677866, 32.451857514, 32.451857514, 37.491352877]
@@ -45,10 +45,15 @@ def test_levels_converge_as_the_spacing_squared(name):
     np.testing.assert_allclose(np.log2(np.divide(errors[:-1], errors[1:])), 2, atol=0.25)
 
 
+def mode_solver(device):
+    space = LatticeSpace(device.cross_section)
+    return ModeSolver(space, device.stiffness * space.laplacian)
+
+
 def test_the_papers_lattice():
     device = wire()
     assert len(device.cross_section.sites) == 1141
-    lowest = ModeSolver(kinetic_energy(device)).solve(np.zeros(1141), 1, 1e-8)[0]
+    lowest = mode_solver(device).solve(np.zeros(1141), 1, 1e-8)[0]
     assert lowest[0] == pytest.approx(7.78906, rel=2e-3)
 
 
@@ -65,8 +70,8 @@ def test_a_narrow_notch_cuts_the_links_across_it():
 
 def test_the_kept_subspace_follows_modes_from_one_well_to_another():
     device = wire({"lattice.spacing": 4})
-    kinetic, (y, z) = kinetic_energy(device), device.cross_section.sites.T
-    solver = ModeSolver(kinetic)
+    solver, (y, z) = mode_solver(device), device.cross_section.sites.T
+    kinetic = solver.kinetic
     for tilt in [*np.linspace(-3, 3, 13), -3, 0]:
         potential = tilt * y + 150 * np.exp(-((y / 10) ** 2)) + 0.5 * z
         energies, modes = solver.solve(potential, 5, 1e-7)

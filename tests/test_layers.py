@@ -5,7 +5,7 @@ import pytest
 import shapely
 
 import hpcsp
-from hpcsp.electrostatics.mesh import make_mesh
+from hpcsp.geometry.lattice_mesh import lattice_mesh
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 GROOVE = [[-30, 0], [30, 0], [30, 40], [8, 40], [8, 15], [-8, 15], [-8, 40], [-30, 40]]
@@ -64,8 +64,9 @@ def test_wrapped_layers_on_random_polygons(seed):
     tips = shapely.multipoints(vertices).buffer(6.5 * thickness)
     assert wire.buffer(thickness + 1e-3).union(tips).contains(oxide)
     if seed < 12:
-        mesh = make_mesh(device.layout, device.cross_section)
-        on_gate = shapely.points(mesh.points[mesh.nodes_on[0]])
+        mesh = lattice_mesh(device.layout, device.cross_section)
+        nodes = shapely.points(mesh.points)
+        on_gate = nodes[shapely.distance(gate, nodes) < 1e-4]
         assert shapely.distance(wire, on_gate).min() == pytest.approx(thickness, abs=1e-4)
 
 

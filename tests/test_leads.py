@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+from stages import paper_chain
 from support import COARSE, GATE, KINETIC, SHELL, ZEEMAN, wire
 from test_conductance import from_kwant, with_barriers
 
 import hpcsp
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.leads import fitted_leads
-from hpcsp.quantum.scattering import OpenWire
+from hpcsp.analysis.leads import attach, fitted_leads
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BIAS = {"conductance.bias": {"start": -0.1, "stop": 0.1, "count": 3}}
@@ -120,15 +119,15 @@ def test_a_band_is_followed_through_a_crossing_with_one_of_other_symmetry():
     end = np.exp(-(np.minimum(np.arange(slices), np.arange(slices)[::-1]) ** 2) / 8)
     edges = np.column_stack([-25 + 0 * end, 12 * end, 9 + 0 * end])
     identity = np.tile(np.eye(3), (slices, 1, 1))
-    chain = EffectiveWire(edges[:, None] * identity, identity[1:], 0.5 * identity, 27.0, 3.0, 1.2)
-    assert OpenWire(chain, fitted_leads(chain, 0)).scatter(0).reflection_determinant() < -0.99
+    chain = paper_chain(edges[:, None] * identity, identity[1:], 0.5 * identity, 27.0, 3.0, 1.2)
+    assert attach(chain, fitted_leads(chain, 0)).scatter(0).reflection_determinant() < -0.99
 
 
 def test_the_leads_change_smoothly_as_a_band_comes_down():
     identity, depths = np.tile(np.eye(2), (3, 1, 1)), []
     for edge in np.arange(-5, 8, 0.01):
         edges = np.array([[0, 30], [-20, edge], [0, 30]])
-        chain = EffectiveWire(edges[:, None] * identity, identity[1:], 0 * identity, 27.0, 1.0, 1.0)
+        chain = paper_chain(edges[:, None] * identity, identity[1:], 0 * identity, 27.0, 1.0, 1.0)
         depths.append(fitted_leads(chain, 0.3)[0].depths)
     assert abs(np.diff(depths, axis=0)).max() < 0.12 and np.ptp(depths, axis=0).max() > 20
 

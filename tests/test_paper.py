@@ -37,7 +37,7 @@ def test_every_figure_is_drawn_from_converged_points(tmp_path):
     )
     assert sorted(path.stem for path in tmp_path.glob("*.png")) == FIGURES
     solved = {path.name for path in (tmp_path / "coarse").iterdir()}
-    assert solved == {path.stem for path in (ROOT / "inputs" / "paper").iterdir()}
+    assert solved == {path.stem for path in (ROOT / "inputs" / "paper").glob("fig*")}
     assert len(done.stdout.splitlines()) == len(FIGURES)
 
 

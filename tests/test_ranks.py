@@ -69,7 +69,7 @@ world.Barrier()
 
 
 @pytest.mark.parametrize(
-    "target", ["scf.auxiliary._twins", "scf.finite.spin_sum", "quantum.density._sweep"]
+    "target", ["scf.auxiliary._twins", "scf.finite.polarisation", "solvers.density._sweep"]
 )
 def test_an_exception_on_one_rank_ends_all_with_one_message(tmp_path, target):
     module, name = target.rsplit(".", 1)
@@ -95,13 +95,14 @@ def test_spectrum_slicing_gives_all_of_a_cross_sections_modes():
     """It takes over for large meshes; here it is made to for a small one, with no LAPACK."""
     done = script(
         """
-import numpy as np, scipy.linalg, support
+import numpy as np, scipy.linalg, stages, support
 from hpcsp.electrostatics import greens, modes
 from hpcsp.parallel import runtime, shares
 comm = shares.world()
 runtime.start_petsc(comm)
 modes.SLICING_WORK, modes.SLICING_SIZE, scipy.linalg.eigh = 1, 1, None
-found = greens.compute_greens(comm, support.wire(support.SMALL, {"lattice.spacing": 5}))
+device = support.wire(support.SMALL, {"lattice.spacing": 5})
+found = greens.compute_greens(comm, stages.problem(device).grid)
 section, (values, shapes) = found.sections[0], vars(found.modes[0]).values()
 inverse = np.linalg.inv(section.free_stiffness.toarray())
 assert abs(shapes / values @ shapes.T - inverse).max() < 1e-8 * inverse.max()

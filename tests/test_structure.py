@@ -8,10 +8,16 @@ from support import ROOT
 
 import hpcsp
 from hpcsp.cli.arguments import build_parser
-from hpcsp.device.table import all_keys, unit_of
+from hpcsp.reading.table import all_keys, unit_of
 
-LAYERS = ["errors", "constants", "parallel", "device", "electrostatics", "quantum", "scf"]
-LAYERS += ["analysis", "results", "studies", "cli"]
+MODULES = ["errors", "constants", "limits", "digest"]
+LAYERS = [*MODULES, "parallel", "reading", "geometry", "device", "space", "electrostatics"]
+LAYERS += ["hamiltonian", "solvers", "scf", "analysis", "results", "studies", "cli"]
+# The quantum side knows of no electrostatics, and the solvers of no physics.
+APART = {
+    "hamiltonian": {"electrostatics", "parallel"},
+    "solvers": {"electrostatics", "hamiltonian"},
+}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
@@ -30,11 +36,9 @@ def imported_layers(path):
         )
 
 
-@pytest.mark.parametrize("layer", LAYERS[2:])
+@pytest.mark.parametrize("layer", LAYERS[len(MODULES) :])
 def test_a_folder_imports_only_from_those_above_it(layer):
-    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - (
-        {"electrostatics"} if layer == "quantum" else set()
-    )
+    allowed = set(LAYERS[: LAYERS.index(layer) + 1]) - APART.get(layer, set())
     paths = list((ROOT / "hpcsp" / layer).rglob("*.py"))
     assert paths
     for path in paths:

@@ -20,7 +20,7 @@ from support import (
 )
 
 import hpcsp
-from hpcsp.scf import stores as stages
+from hpcsp.scf import stages, wires
 from hpcsp.studies.queue import Claims, walk
 
 GRID = {
@@ -91,13 +91,13 @@ def test_a_free_group_takes_over_a_slow_groups_points(tmp_path):
 
 def test_a_point_that_fails_does_not_end_the_sweep(tmp_path, monkeypatch):
     device = wire(SMALL, {f"sweep.{ZEEMAN}": [0, 0.5, 1]})
-    bare_wire = stages.model.bare_wire
+    bare_wire = wires.bare_wire
 
-    def faulty(device, basis):
-        return 1 / 0 if device.zeeman == 0.5 else bare_wire(device, basis)
+    def faulty(hamiltonian, *others):
+        return 1 / 0 if hamiltonian.band(0).zeeman == 0.5 else bare_wire(hamiltonian, *others)
 
     with monkeypatch.context() as patch, pytest.warns(UserWarning, match="ZeroDivisionError"):
-        patch.setattr(stages.model, "bare_wire", faulty)
+        patch.setattr(wires, "bare_wire", faulty)
         results = hpcsp.run(device, tmp_path)
     assert [point.converged for point in results] == [True, False, True]
     assert np.isnan(results.table("energies")[:, 0]).tolist() == [False, True, False]

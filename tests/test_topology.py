@@ -13,7 +13,7 @@ from support import (
 
 import hpcsp
 from hpcsp.analysis.topology import band_gap, pfaffian_sign
-from hpcsp.quantum.bands import Band
+from hpcsp.hamiltonian.bands import Band
 
 ASKED = COARSE | {"analysis.topology": True}
 

@@ -46,7 +46,10 @@ CASES = {
 }
 COMPARED = ("band_edges", "line_density", "energies", "electrons", "zero_bias_conductance")
 
-SAY_KERNELS = """
+TWO_KERNELS = """
+import os
+rank = os.environ.get("OMPI_COMM_WORLD_RANK") or os.environ["PMI_RANK"]
+os.environ["OPENBLAS_CORETYPE"] = ["Haswell", "Nehalem"][int(rank)]
 import numpy, threadpoolctl
 print(*(f"kernels {pool.get('architecture')}\\n" for pool in threadpoolctl.threadpool_info()))
 """
@@ -85,8 +88,7 @@ def assert_as_on_one_rank(folder, changes):
 @pytest.mark.parametrize("name", CASES)
 def test_two_sets_of_kernels(tmp_path, name):
     options = ["run", WIRE, "-o", tmp_path, "--cache", tmp_path / "cache", *settings(CASES[name])]
-    nodes = [["OPENBLAS_CORETYPE=Haswell"], ["OPENBLAS_CORETYPE=Nehalem"]]
-    said = script(SAY_KERNELS + MAIN, *options, nodes=nodes).stdout
+    said = script(TWO_KERNELS + MAIN, *options, ranks=2).stdout
     if not ("kernels Haswell" in said and "kernels Nehalem" in said):
         pytest.skip("this BLAS has no choice of kernels")
     assert_as_on_one_rank(tmp_path, CASES[name])

@@ -7,14 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.leads import Lead, attach, fitted_leads, given_leads
 from hpcsp.constants import BOLTZMANN
 from hpcsp.device.device import Device
 from hpcsp.device.requests import Conductance
 from hpcsp.parallel.shares import Comm, gather_rows, share
 from hpcsp.parallel.together import on_root, together
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.leads import Lead, fitted_leads, given_leads
-from hpcsp.quantum.scattering import OpenWire
+from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.solution import FiniteSolution
 
 REACH = 14  # in kT: the thermal window beyond it holds under 1e-6
@@ -79,16 +78,16 @@ def _shut_out(asked: Conductance, leads: list[Lead]) -> list[str]:
     ]
 
 
-def conductance(comm: Comm, solution: FiniteSolution, found: Findings) -> None:
+def conductance(comm: Comm, device: Device, solution: FiniteSolution, found: Findings) -> None:
     """dIᵢ/dVⱼ against the bias on lead j, with the superconductor grounded. Collective.
 
     The potential is held at its equilibrium value. A positive bias probes the energy −eV.
     """
-    device, asked = solution.device, solution.device.conductance
+    asked = device.conductance
     assert asked
     leads = on_root(comm, lambda: conductance_leads(device, solution.wire))
     found.warnings += _shut_out(asked, leads)
-    wire = OpenWire(solution.wire, leads)
+    wire = attach(solution.wire, leads)
     bias = np.append(np.linspace(asked.bias.start, asked.bias.stop, asked.bias.count), 0).round(12)
     thermal = _lead_thermal_energy(device)
 

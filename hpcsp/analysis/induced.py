@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.minima import local_minima
+from hpcsp.hamiltonian.pairing import BandGaps
 from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import on_root, together
-from hpcsp.quantum.hybrid import Window, make_grid
-from hpcsp.scf import model
+from hpcsp.scf.hybrid import Window, make_grid
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 from hpcsp.scf.strong import own_points
 
@@ -17,9 +18,9 @@ SHOWN = 12  # BdG branches that are stored
 
 def weak_coupling(solution: InfiniteSolution, found: Findings) -> None:
     """γ_mn (`gmn`), and each band's gap γΔ₀/(γ + Δ₀)."""
-    modes, levels = solution.bands.modes, solution.device.solver.levels
-    matrix = sum(modes * weights @ modes.T for _, weights, _ in model.interfaces(solution.device))
-    gaps = model.band_gaps(solution.device, modes)
+    modes, levels = solution.bands.modes, solution.problem.levels
+    induced = BandGaps(solution.problem.hamiltonian.pairings, solution.greens.space)
+    matrix, gaps = np.sum(list(induced.couplings(modes).values()), axis=0), induced(modes)
     found.store("coupling_matrix", matrix, "meV", "band", "band")
     found.store("induced_gaps", gaps, "meV", "band")
     found.report(couplings=np.diag(matrix)[:levels], induced_gaps=gaps[:levels])
@@ -29,7 +30,7 @@ def interface_pairing(solution: FiniteSolution, found: Findings) -> None:
     """The diagonal of Δ_αβ in the middle slice."""
     gaps = solution.wire.pairing[len(solution.density) // 2].diagonal()
     found.store("induced_gaps", gaps, "meV", "orbital")
-    found.report(induced_gaps=gaps[: solution.device.solver.levels])
+    found.report(induced_gaps=gaps[: solution.problem.levels])
 
 
 def _branches(solution: HybridSolution, window: Window, k: float) -> np.ndarray:
@@ -71,15 +72,15 @@ def strong_coupling(comm: Comm, solution: HybridSolution, found: Findings) -> No
 
     A state belongs to the band of the bare wire on which it has most weight.
     """
-    reduced, device = solution.reduced, solution.device
-    end = np.sqrt(solution.depth / device.stiffness)
+    reduced = solution.reduced
+    end = np.sqrt(solution.depth / solution.band.stiffness)
     grid = on_root(comm, lambda: make_grid(reduced.hybrid, solution.depth, end, 2))
     with together(comm):
         own = own_points(comm, grid, np.arange(len(grid.k)))
         rows = [_branches(solution, reduced.window(grid.centres[i]), grid.k[i]) for i in own]
     energies, weights, bands = gather_rows(comm, np.reshape(rows, (-1, 3, SHOWN))).swapaxes(0, 1)
     count = min(
-        max(device.solver.levels, np.count_nonzero(solution.band_edges < 0)),
+        max(solution.problem.levels, np.count_nonzero(solution.band_edges < 0)),
         len(solution.band_edges),
     )
 
@@ -87,11 +88,7 @@ def strong_coupling(comm: Comm, solution: HybridSolution, found: Findings) -> No
     tasks = []
     for band in range(count):
         lowest = np.where(bands == band, energies, np.inf).min(axis=1)
-        beside = np.pad(lowest, 1, constant_values=np.inf)
-        dips = np.flatnonzero(
-            (lowest <= beside[2:]) & (lowest <= beside[:-2]) & np.isfinite(lowest)
-        )
-        tasks += [(i, band) for i in dips[np.argsort(lowest[dips])][:3]]
+        tasks += [(i, band) for i in local_minima(lowest)[:3]]
     tasks.sort()
     with together(comm):
         minima = [

@@ -7,19 +7,23 @@ import itertools
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
+from hpcsp.electrostatics.greens import SlicedGreens
 from hpcsp.parallel.shares import gather_rows
 from hpcsp.scf.hartree import Hartree
 from hpcsp.scf.solution import FiniteSolution, Solution
 
+Places = tuple[tuple[float, float], ...]
 
-def greens_maps(solution: Solution, nu: np.ndarray | None, found: Findings) -> None:
-    """The Green's functions of the sites nearest some points; in the middle slice, unless `nu`."""
-    sites = solution.device.cross_section.sites
-    nearest = [
-        np.linalg.norm(sites - at, axis=1).argmin() for at in solution.device.analysis.greens_at
-    ]
+
+def greens_maps(
+    solution: Solution, places: Places, nu: np.ndarray | SlicedGreens, found: Findings
+) -> None:
+    """The Green's functions of the sites nearest some `places`; in a finite wire's middle slice."""
+    space = solution.greens.space
+    sites, inner = space.sites, np.sort(space.unknowns)
+    nearest = [inner[np.linalg.norm(sites[inner] - at, axis=1).argmin()] for at in places]
     found.store("greens_sources", sites[nearest], "nm", "source", "y_z")
-    if nu is not None:
+    if isinstance(nu, np.ndarray):
         found.store("greens", nu[nearest], "meV nm", "source", "site")
         return
     assert isinstance(solution, FiniteSolution)
@@ -27,15 +31,15 @@ def greens_maps(solution: Solution, nu: np.ndarray | None, found: Findings) -> N
     for site in nearest:
         charge = np.zeros((len(solution.density), len(sites)))
         charge[len(charge) // 2, site] = 1
-        maps.append(
-            gather_rows(solution.basis.comm, solution.greens.hartree(charge[solution.basis.own]))
-        )
+        maps.append(gather_rows(solution.basis.comm, nu.hartree(charge[solution.basis.own])))
     found.store("greens", maps, "meV", "source", "slice", "site")
 
 
-def interaction_tensor(solution: FiniteSolution, hartree: Hartree, found: Findings) -> None:
+def interaction_tensor(
+    solution: FiniteSolution, count: int, hartree: Hartree, found: Findings
+) -> None:
     """The paper's ν̃ between each slice (α, β) and the middle one (γ, δ), and how it decays."""
-    count = min(solution.device.analysis.interaction_tensor, solution.basis.count)
+    count = min(count, solution.basis.count)
     middle = len(solution.density) // 2
     tensor = np.empty((len(solution.density), *[count] * 4))
     for gamma, delta in itertools.combinations_with_replacement(range(count), 2):
@@ -47,5 +51,5 @@ def interaction_tensor(solution: FiniteSolution, hartree: Hartree, found: Findin
     # For an exponential, the mean distance is the decay length.
     direct, distance = np.einsum("maaaa->am", tensor), abs(np.arange(len(tensor)) - middle)
     found.report(
-        interaction_ranges=solution.device.lattice.slice * direct @ distance / direct.sum(axis=1)
+        interaction_ranges=solution.problem.slices.step * direct @ distance / direct.sum(axis=1)
     )

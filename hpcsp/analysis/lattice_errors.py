@@ -9,13 +9,13 @@ import numpy as np
 
 from hpcsp.constants import COULOMB
 from hpcsp.device.device import Device
-from hpcsp.device.lattice import Lattice
+from hpcsp.geometry.lattice import Lattice
+from hpcsp.hamiltonian.bands import Band
 from hpcsp.parallel.together import together
-from hpcsp.quantum.bands import Band
-from hpcsp.quantum.transverse import ModeSolver
-from hpcsp.scf import model
 from hpcsp.scf.infinite import Bands, fill_bands
 from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
+from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.lattice_space import LatticeSpace
 
 # From these errors on there is a warning. Across the wire it is 1% of the kinetic energy, within
 # a range in meV: the paper's own lattice is off by a few tenths.
@@ -75,15 +75,17 @@ def _corner_weights(lattice: Lattice) -> np.ndarray:
     return 0.25 * (distances < 1.5 * lattice.spacing) @ turns[turns < 0] ** 2 / lattice.cell_area
 
 
-def spacing_error(device: Device, bands: Bands) -> SpacingError:
+def spacing_error(
+    band: Band, space: LatticeSpace, permittivity: float, bands: Bands
+) -> SpacingError:
     """The triangular lattice's Laplacian is k² − a²k⁴/16, in both equations."""
-    band, lattice = model.auxiliary_band(device), device.cross_section
-    acted, weights = (model.kinetic_energy(device) @ bands.modes.T).T, bands.modes**2
-    push = (acted**2).sum(axis=1) / device.stiffness
+    lattice = space.lattice
+    acted, weights = band.stiffness * (space.laplacian @ bands.modes.T).T, bands.modes**2
+    push = (acted**2).sum(axis=1) / band.stiffness
     if bands.reciprocal.any():
         density = band.density(bands.edges) @ weights / lattice.cell_area
-        push -= COULOMB / device.wire.permittivity * weights @ density
-    corners = device.stiffness * weights @ _corner_weights(lattice)
+        push -= COULOMB / permittivity * weights @ density
+    corners = band.stiffness * weights @ _corner_weights(lattice)
     shifts = _settled(band, bands, lattice.spacing**2 / 16 * push + corners)
     filled = bands.edges <= max(bands.edges.min(), 0) + band.thermal
     return SpacingError(abs(shifts[filled]).max(), (acted * bands.modes).sum(axis=1)[filled].max())
@@ -98,11 +100,10 @@ def _cosine_surplus(band: Band, edges: np.ndarray, step: float) -> np.ndarray:
     return cold @ weights / weights.sum()
 
 
-def slice_error(device: Device, bands: Bands) -> SliceError:
+def slice_error(band: Band, step: float, zeeman: float, bands: Bands) -> SliceError:
     """A chain's band is a cosine, which holds more electrons than the parabola until it is full."""
-    band, step = model.auxiliary_band(device), device.lattice.slice
     surplus, electrons = _cosine_surplus(band, bands.edges, step), band.density(bands.edges).sum()
-    depth = max(band.spin_orbit_energy + abs(device.zeeman) - bands.edges.min(), 0)
+    depth = max(band.spin_orbit_energy + abs(zeeman) - bands.edges.min(), 0)
     phase = min(step * np.sqrt(depth / band.stiffness), np.pi)
     return SliceError(
         abs(_settled(band, bands, bands.reciprocal @ surplus)).max(),
@@ -111,39 +112,41 @@ def slice_error(device: Device, bands: Bands) -> SliceError:
     )
 
 
+def _without_filling(edges: np.ndarray, modes: np.ndarray, reciprocal: np.ndarray) -> Bands:
+    return Bands(edges, modes, modes**2, np.empty(0), np.empty(0), reciprocal)
+
+
 def sampled_slices(solution: FiniteSolution) -> list[Bands]:
     """The auxiliary wires of the middle slice and of the deepest. Collective."""
-    device, basis, found = solution.device, solution.basis, []
-    bare = device.approximations.bare_basis
-    edges = solution.effective_potential if bare else basis.energies[:, :-1]
+    problem, basis, greens, found = solution.problem, solution.basis, solution.greens, []
+    edges = solution.effective_potential if problem.bare_basis else basis.energies[:, :-1]
     with together(basis.comm):
         for m in {len(edges) // 2, int(edges[:, 0].argmin())}:
             if basis.own.start <= m < basis.own.stop:
-                count = 1 + np.count_nonzero(edges[m] < 1 + 10 * device.thermal_energy)
-                modes = basis.orbitals[m - basis.own.start, :count]
-                nu = solution.greens.lines[solution.greens.segments.kind_at(device.slice_x[m])]
-                reciprocal = modes**2 @ nu @ modes.T**2 * (device.solver.interaction != "none")
-                found.append(Bands(edges[m, :count], modes, np.empty(0), np.empty(0), reciprocal))
+                count = 1 + np.count_nonzero(edges[m] < 1 + 10 * problem.thermal)
+                modes = basis.shapes[basis.profile[m - basis.own.start], :count]
+                nu = greens.lines[greens.domain.segments.kind_at(problem.slices.x[m])]
+                reciprocal = modes**2 @ nu @ modes.T**2 * (problem.interaction != "none")
+                found.append(_without_filling(edges[m, :count], modes, reciprocal))
     return sum(basis.comm.allgather(found), [])
 
 
-def _finer(step: float, excess: float) -> str:
+def _mend(step: float, excess: float) -> str:
     """Both errors fall as the step squared."""
-    return f"{0.8 * step / np.sqrt(excess):.2g} nm"
+    finer = 0.8 * step / np.sqrt(excess)
+    return f'Add [accuracy] with energy = "10 ueV" to solve the continuum, or try {finer:.2g} nm.'
 
 
-def _coarse_spacing(device: Device, error: SpacingError) -> Iterator[str]:
-    spacing = device.lattice.spacing
+def _coarse_spacing(spacing: float, error: SpacingError) -> Iterator[str]:
     if error.excess > 1:
         yield (
             f"lattice.spacing = {spacing:g} nm is too coarse for the wave functions across the "
-            f"wire: band edges are off by roughly {error.shift:.2g} meV. Try "
-            f"{_finer(spacing, error.excess)}; `hpcsp converge --spacings` measures the error."
+            f"wire: band edges are off by roughly {error.shift:.2g} meV. "
+            + _mend(spacing, error.excess)
         )
 
 
-def _coarse_slice(device: Device, error: SliceError) -> Iterator[str]:
-    step = device.lattice.slice
+def _coarse_slice(step: float, error: SliceError) -> Iterator[str]:
     faults = []
     if error.shift > SLICE_SHIFT:
         faults.append(f"shifts the bands by up to about {error.shift:.2g} meV")
@@ -154,28 +157,34 @@ def _coarse_slice(device: Device, error: SliceError) -> Iterator[str]:
     if faults:
         yield (
             f"lattice.slice = {step:g} nm is too coarse for the electrons' wavelength: it "
-            f"{', and '.join(faults)}. Try {_finer(step, error.excess)}; `hpcsp converge --slices` "
-            "measures the error."
+            f"{', and '.join(faults)}. {_mend(step, error.excess)}"
         )
 
 
 def lattice_warnings(solution: FiniteSolution | InfiniteSolution) -> Iterator[str]:
     """Of each lattice constant whose error is large. Collective."""
-    device, finite = solution.device, isinstance(solution, FiniteSolution)
+    problem, space = solution.problem, solution.greens.space
+    assert isinstance(space, LatticeSpace)
+    band, grid = problem.hamiltonian.auxiliary().band(problem.thermal), problem.grid
     wires = sampled_slices(solution) if isinstance(solution, FiniteSolution) else [solution.bands]
-    across = (spacing_error(device, bands) for bands in wires)
-    yield from _coarse_spacing(device, max(across, key=lambda error: error.excess))
-    if finite:
-        along = (slice_error(device, bands) for bands in wires)
-        yield from _coarse_slice(device, max(along, key=lambda error: error.excess))
+    across = (spacing_error(band, space, grid.geometry.permittivity, bands) for bands in wires)
+    yield from _coarse_spacing(grid.spacing, max(across, key=lambda error: error.excess))
+    if isinstance(solution, FiniteSolution):
+        step, zeeman = solution.problem.slices.step, solution.wire.band.zeeman
+        along = (slice_error(band, step, zeeman, bands) for bands in wires)
+        yield from _coarse_slice(step, max(along, key=lambda error: error.excess))
 
 
 def foreseen_warnings(device: Device) -> Iterator[str]:
     """What can be told before any solve, from the first band in a flat potential. On one rank."""
-    kinetic = model.kinetic_energy(device)
-    edges, modes = ModeSolver(kinetic).solve(np.zeros(kinetic.shape[0]), 1, 1e-3)
-    flat = Bands(edges, modes, np.empty(0), np.empty(0), np.zeros((1, 1)))
-    yield from _coarse_spacing(device, spacing_error(device, flat))
+    if device.accuracy or not device.lattice.slice:
+        return
+    space, band = LatticeSpace(device.cross_section), Band(device.stiffness)
+    solver = ModeSolver(space, band.stiffness * space.laplacian)
+    edges, modes = solver.solve(np.zeros(solver.size), 1, 1e-3)
+    flat = _without_filling(edges, modes, np.zeros((1, 1)))
+    error = spacing_error(band, space, device.wire.permittivity, flat)
+    yield from _coarse_spacing(device.lattice.spacing, error)
     # The band lies no deeper than at the highest voltage on the wire, with no screening.
     wire, step = device.layout.outline.polygon, device.lattice.slice
     touching = [conductor.shape.distance(wire) < 1 for conductor in device.layout.conductors]
@@ -185,5 +194,6 @@ def foreseen_warnings(device: Device) -> Iterator[str]:
         wavelength = 2 * np.pi * np.sqrt(device.stiffness / energy)
         yield (
             f"lattice.slice = {step:g} nm may be too coarse for the electrons' wavelength, which "
-            f"can be as short as {wavelength:.3g} nm. A run estimates the error."
+            f"can be as short as {wavelength:.3g} nm. A run estimates the error, and [accuracy] "
+            "removes it."
         )

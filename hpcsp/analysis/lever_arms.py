@@ -8,8 +8,9 @@ import numpy as np
 
 from hpcsp.analysis.findings import Findings
 from hpcsp.device.device import Device
-from hpcsp.parallel.shares import Comm, total
-from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
+from hpcsp.parallel.shares import total
+from hpcsp.scf.solution import AnySolution, InfiniteSolution
+from hpcsp.scf.stages import Stages
 
 STEP = 0.01  # mV
 TOLERANCE = 1e-8  # meV, so that the differences have five digits
@@ -17,20 +18,21 @@ EDGE = 0.01  # meV
 KINK = 0.1  # a slope that changes by this share has no one value
 CHARGE = 160.2176634  # e in aF mV
 
-Solve = Callable[[Device], FiniteSolution | InfiniteSolution]
+Solve = Callable[[Device], AnySolution]
 
 
-def _observed(comm: Comm, solution: FiniteSolution | InfiniteSolution) -> dict[str, np.ndarray]:
+def _observed(stages: Stages, solution: AnySolution) -> dict[str, np.ndarray]:
     """The energies, and the charge in aF mV that the electrons induce on each conductor."""
-    levels, laplace = solution.device.solver.levels, solution.greens.laplace
-    observed = {"band_edges": solution.band_edges[:levels]}
+    problem = solution.problem
+    observed = {"band_edges": solution.band_edges[: problem.levels]}
     if isinstance(solution, InfiniteSolution):
-        return observed | {"induced": CHARGE * laplace[0] @ solution.electrons}
+        return observed | {"induced": CHARGE * solution.greens.laplace[0] @ solution.electrons}
     # By reciprocity, an electron induces on a conductor that conductor's own unit potential.
+    laplace = stages.sliced(problem.grid, solution.problem.slices).laplace
     induced = np.einsum("mci,mi->c", laplace, solution.basis.electrons(solution.density))
     return observed | {
         "energies": solution.levels.energies,
-        "induced": CHARGE * total(comm, induced),
+        "induced": CHARGE * total(stages.comm, induced),
     }
 
 
@@ -44,14 +46,13 @@ def _on_band_edge(solution: InfiniteSolution) -> bool:
 
 
 def lever_arms(
-    comm: Comm, solution: FiniteSolution | InfiniteSolution, solve: Solve, found: Findings
+    stages: Stages, device: Device, solution: AnySolution, solve: Solve, found: Findings
 ) -> None:
-    """dEₙ/dV and the capacitance matrix, by central differences of full solves. Collective."""
-    device = solution.device
-    fixed: dict[str, object] = {"solver.tolerance": min(TOLERANCE, device.solver.tolerance)}
-    fixed |= (
-        {"solver.orbitals": solution.basis.count} if isinstance(solution, FiniteSolution) else {}
-    )
+    """dEₙ/dV and the capacitance matrix, by central differences of full solves. Collective.
+
+    `solve` must keep the solution's resolution.
+    """
+    fixed = {"solver.tolerance": min(TOLERANCE, device.solver.tolerance)}
     keys, slopes = [conductor.key for conductor in device.layout.conductors], []
     centre, bent = solve(device.replace(fixed)), []
     for key, voltage in zip(keys, device.voltages, strict=True):
@@ -59,7 +60,7 @@ def lever_arms(
         for step in (STEP, -STEP):
             nearby = solve(device.replace(fixed | {f"{key}.voltage": voltage + step}))
             found.converged &= nearby.converged
-            sides.append(_observed(comm, nearby))
+            sides.append(_observed(stages, nearby))
         slopes.append({name: (sides[0][name] - sides[1][name]) / (2 * STEP) for name in sides[0]})
         up, down = (abs(side["band_edges"][0] - centre.band_edges[0]) for side in sides)
         bent.append(abs(up - down) > KINK * max(up, down) + 30 * TOLERANCE)

@@ -15,7 +15,7 @@ def frozen_orbitals(
     wire: InfiniteWire, solution: InfiniteSolution, nu: np.ndarray, found: Findings
 ) -> None:
     """`HintPert`: the modes of the empty wire, filled self-consistently."""
-    levels = solution.device.solver.levels
+    levels = solution.problem.levels
     frozen = wire.respond(solution.band, solution.external, nu, 0 * solution.external, 2 * levels)
     edges = np.sort(frozen.edges)[:levels]
     found.report(frozen_band_edges=edges, frozen_errors=solution.band_edges[: len(edges)] - edges)
@@ -25,7 +25,7 @@ def reciprocal_capacitance(
     wire: InfiniteWire, solution: InfiniteSolution, nu: np.ndarray, found: Findings
 ) -> None:
     """δμ from Γ = 0: in full, from `pertEq`, and by the low-field formula `delmu1`."""
-    band, levels = solution.band, solution.device.solver.levels
+    band, levels = solution.band, solution.problem.levels
     least = max(levels, len(solution.band_edges))
     *_, last = wire.solve(replace(band, zeeman=0), solution.external, nu, solution.hartree, least)
     zero = last.state

@@ -7,36 +7,37 @@ from hpcsp.analysis.conductance import conductance
 from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
-from hpcsp.electrostatics.fixed_charge import impurities
+from hpcsp.device.device import Device
+from hpcsp.hamiltonian.pairing import coupled
 from hpcsp.parallel.together import on_root, together
-from hpcsp.scf import model
 from hpcsp.scf.hartree import hartree_update
-from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf.solution import AnySolution, FiniteSolution, HybridSolution, InfiniteSolution
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.wires import finite_wire, infinite_wire
 
 
-def _of_infinite(workspace: Workspace, solution: InfiniteSolution, found: Findings) -> None:
-    device, asked = solution.device, solution.device.analysis
+def _of_infinite(
+    stages: Stages, device: Device, solution: InfiniteSolution, found: Findings
+) -> None:
+    problem, asked = solution.problem, device.analysis
     basics.infinite_basics(solution, found)
-    nu, check = workspace.line_interaction(device)
+    nu, check = stages.line_interaction(problem)
     if check is not None:
-        weights, elements = (
-            solution.bands.modes[: device.solver.levels] ** 2,
-            solution.greens.lines[0],
-        )
+        weights, elements = solution.bands.charges[: problem.levels], solution.greens.lines[0]
         difference = abs((weights @ nu @ weights.T) / (weights @ elements @ weights.T) - 1).max()
         found.report(conductor_check=check, analytic_difference=difference)
     if isinstance(solution, HybridSolution):
-        induced.strong_coupling(workspace.comm, solution, found)
-    elif model.interfaces(device):
+        induced.strong_coupling(stages.comm, solution, found)
+    elif coupled(problem.hamiltonian.pairings):
         induced.weak_coupling(solution, found)
     if asked.topology:
         topology.infinite_topology(solution, found)
     if asked.greens_at:
-        interaction.greens_maps(solution, nu, found)
+        interaction.greens_maps(solution, asked.greens_at, nu, found)
+    wire = infinite_wire(stages, problem)
 
     def perturb() -> Findings:
-        own, wire = Findings(), workspace.infinite_wire(device, device.solver.max_iterations)
+        own = Findings()
         if asked.frozen_orbitals:
             perturbation.frozen_orbitals(wire, solution, nu, own)
         if asked.reciprocal_capacitance:
@@ -44,39 +45,40 @@ def _of_infinite(workspace: Workspace, solution: InfiniteSolution, found: Findin
         return own
 
     if asked.frozen_orbitals or asked.reciprocal_capacitance:
-        found.include(on_root(workspace.comm, perturb))
+        found.include(on_root(stages.comm, perturb))
 
 
-def _of_finite(workspace: Workspace, solution: FiniteSolution, found: Findings) -> None:
-    device, asked = solution.device, solution.device.analysis
+def _of_finite(stages: Stages, device: Device, solution: FiniteSolution, found: Findings) -> None:
+    problem, basis, asked = solution.problem, solution.basis, device.analysis
     basics.finite_basics(solution, found)
-    if model.interfaces(device):
+    if coupled(problem.hamiltonian.pairings):
         induced.interface_pairing(solution, found)
     if asked.greens_at:
-        interaction.greens_maps(solution, None, found)
+        sliced = stages.sliced(problem.grid, problem.slices)
+        interaction.greens_maps(solution, asked.greens_at, sliced, found)
     if asked.topology:
-        with together(workspace.comm):
+        with together(stages.comm):
             topology.finite_topology(solution, found)
     if device.conductance:
-        conductance(workspace.comm, solution, found)
+        conductance(stages.comm, device, solution, found)
     if device.impurities:
-        found.store("impurities", impurities(device), "nm, nm, nm, e", "impurity", "x_y_z_charge")
+        points = problem.sources.charge.points(problem.grid.geometry)
+        found.store("impurities", points, "nm, nm, nm, e", "impurity", "x_y_z_charge")
     if asked.interaction_tensor:
-        update = hartree_update(
-            workspace.interaction(device), solution.basis, True, device.solver.tolerance
-        )
-        interaction.interaction_tensor(solution, update, found)
+        update = hartree_update(stages.interaction(problem), basis, True, problem.tolerance)
+        interaction.interaction_tensor(solution, asked.interaction_tensor, update, found)
     if asked.self_interaction:
-        correct_self_interaction(solution, workspace.finite_wire(device, solution.basis), found)
+        wire = finite_wire(stages, problem, basis)
+        correct_self_interaction(solution, asked.self_interaction, wire, found)
 
 
 def analyse(
-    workspace: Workspace, solution: FiniteSolution | InfiniteSolution, solve: Solve, found: Findings
+    stages: Stages, device: Device, solution: AnySolution, solve: Solve, found: Findings
 ) -> None:
-    """Add all that is to be reported of a solution to `found`. Collective."""
+    """Add all that is to be reported of a device's solution to `found`. Collective."""
     if isinstance(solution, FiniteSolution):
-        _of_finite(workspace, solution, found)
+        _of_finite(stages, device, solution, found)
     else:
-        _of_infinite(workspace, solution, found)
-    if solution.device.analysis.lever_arms:
-        lever_arms(workspace.comm, solution, solve, found)
+        _of_infinite(stages, device, solution, found)
+    if device.analysis.lever_arms:
+        lever_arms(stages, device, solution, solve, found)

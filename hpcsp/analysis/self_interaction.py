@@ -14,13 +14,13 @@ from hpcsp.analysis.basics import MATRIX
 from hpcsp.analysis.findings import Findings
 from hpcsp.electrostatics.free_space import FreeSpace
 from hpcsp.parallel.shares import gather_rows
-from hpcsp.quantum.effective import spin_sum
-from hpcsp.quantum.levels import Levels
-from hpcsp.quantum.poles import polarisation
 from hpcsp.scf.finite import FiniteWire
 from hpcsp.scf.loop import self_consistent
 from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.solution import FiniteSolution
+from hpcsp.solvers.chain import partial_trace
+from hpcsp.solvers.levels import Levels
+from hpcsp.solvers.poles import polarisation
 
 NEAR = 0.02  # meV of residual
 SPARE = 3  # levels among which a localised state is looked for, beyond their number
@@ -29,7 +29,9 @@ SPARE = 3  # levels among which a localised state is looked for, beyond their nu
 def _occupied(level: Levels, thermal: float) -> np.ndarray:
     """The density matrix f(E) uuᵀ + f(−E) vvᵀ of one level and its partner."""
     squares = level.a @ level.a.swapaxes(1, 2) + level.b @ level.b.swapaxes(1, 2)
-    return spin_sum(squares) / 4 + level.density(np.diag(polarisation(level.energies, thermal)))
+    return partial_trace(squares, level.orbitals) / 4 + level.density(
+        np.diag(polarisation(level.energies, thermal))
+    )
 
 
 @dataclass(frozen=True)
@@ -55,19 +57,20 @@ class _Cautious(Anderson):
         return self.proposal
 
 
-def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: Findings) -> None:
-    """Take the lowest levels as localised, and iterate from the Hartree solution. Collective."""
-    device, basis, comm = solution.device, solution.basis, solution.basis.comm
-    count, free, hartree = device.analysis.self_interaction, FreeSpace(device), wire.hartree
+def correct_self_interaction(
+    solution: FiniteSolution, count: int, wire: FiniteWire, found: Findings
+) -> None:
+    """Take the `count` lowest levels as localised, and iterate from there. Collective."""
+    problem, basis, comm, hartree = solution.problem, solution.basis, wire.comm, wire.hartree
+    grid, space = problem.grid, basis.space
+    free = FreeSpace(space.sites, grid.spacing, problem.slices, grid.geometry.permittivity)
     assert hartree
 
     def bare_potential(electrons: np.ndarray) -> np.ndarray:
         return basis.project(free.hartree(gather_rows(comm, electrons))[basis.own])
 
-    cell = device.cross_section.cell_area
-    spread = np.full(
-        solution.hartree.shape, cell / device.layout.outline.polygon.area / len(solution.density)
-    )
+    volume = solution.greens.domain.layout.outline.polygon.area * problem.slices.count
+    spread = np.broadcast_to(space.areas / volume, solution.hartree.shape)
     uniform = bare_potential(spread)
 
     def respond(potentials: np.ndarray) -> _State:
@@ -89,9 +92,9 @@ def correct_self_interaction(solution: FiniteSolution, wire: FiniteWire, found: 
         screening = wire.forecast(potentials[0], density, residual, shared[:0]).step - residual
         return _State(new, new + screening, np.array(energies), density)
 
-    settings, start = device.solver, np.array([solution.potential] * (count + 1))
+    start = np.array([solution.potential] * (count + 1))
     *_, last = self_consistent(
-        respond, start, _Cautious(comm), settings.tolerance, settings.max_iterations
+        respond, start, _Cautious(comm), problem.tolerance, problem.max_iterations
     )
     found.report(
         corrected_energies=last.state.energies,

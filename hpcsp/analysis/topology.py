@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
-from hpcsp.quantum.bands import Band
-from hpcsp.quantum.effective import I_SIGMA_Y, SIGMA_X
-from hpcsp.quantum.leads import fitted_leads
-from hpcsp.quantum.scattering import OpenWire
+from hpcsp.analysis.leads import attach, fitted_leads
+from hpcsp.analysis.minima import local_minima
+from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 
 K_POINTS = 401
@@ -21,7 +21,11 @@ def pfaffian_sign(normal: np.ndarray, zeeman: np.ndarray, pairing: np.ndarray) -
     In the Majorana basis H is [[0, A], [−Aᵀ, 0]], so its Pfaffian is det A up to a fixed sign; at
     large k that is positive. Only the pivots' signs are used, so nothing overflows.
     """
-    chiral = np.kron(np.eye(2), normal) + np.kron(SIGMA_X, zeeman) + np.kron(I_SIGMA_Y, pairing)
+    chiral = (
+        np.kron(np.eye(2), normal)
+        + np.kron(SIGMA_X, zeeman)
+        + np.kron((1j * SIGMA_Y).real, pairing)
+    )
     return -1 if np.linalg.slogdet(chiral)[0] < 0 else 1
 
 
@@ -34,9 +38,7 @@ def band_gap(band: Band, edge: float) -> float:
     )
     k = np.union1d(turning, np.linspace(0, 1.5 * reach, 200))
     lower = band.energies(edges, k)[:, 0]
-    beside = np.pad(lower, 1, constant_values=np.inf)
-    dips = np.flatnonzero((lower <= beside[2:]) & (lower <= beside[:-2]))
-    centres, width = k[dips], 1.5 * reach / 199
+    centres, width = k[local_minima(lower)], 1.5 * reach / 199
     for _ in range(9):
         k = abs(centres[:, None] + width * np.linspace(-1, 1, 21))
         lower = band.energies(edges, k)[..., 0]
@@ -71,16 +73,16 @@ def finite_topology(solution: FiniteSolution, found: Findings) -> None:
 
     Their overlap ∫|γ_A||γ_B| is near 0 for a true pair of end modes, and near 1 for a fermion.
     """
-    device, wire, levels = solution.device, solution.wire, solution.levels
+    slices, wire, levels = solution.problem.slices, solution.wire, solution.levels
     # Leads as deep as the wire's own bands are nearly transparent to them.
     leads = fitted_leads(wire, 0.0, max(-solution.effective_potential[:, 0].min(), LEAD_DEPTH))
-    determinant = OpenWire(wire, leads).scatter(0.0).reflection_determinant()
-    weights = (np.array([levels.a[..., 0], levels.b[..., 0]]) ** 2).sum(axis=2)
-    weights = weights[np.argsort(weights @ device.slice_x)]
+    determinant = attach(wire, leads).scatter(0.0).reflection_determinant()
+    weights = (abs(np.array([levels.a[..., 0], levels.b[..., 0]])) ** 2).sum(axis=2)
+    weights = weights[np.argsort(weights @ slices.x)]
     found.report(
         invariant=-1 if determinant < 0 else 1,
         reflection_determinant=determinant,
         majorana_overlap=np.sqrt(weights.prod(axis=0)).sum(),
-        majorana_centres=weights @ device.slice_x,
+        majorana_centres=weights @ slices.x,
     )
-    found.store("majorana_density", weights / device.lattice.slice, "nm^-1", "component", "slice")
+    found.store("majorana_density", weights / slices.step, "nm^-1", "component", "slice")

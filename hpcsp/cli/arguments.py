@@ -18,7 +18,7 @@ class _Parser(argparse.ArgumentParser):
 
 def _quantity(unit: str) -> Callable[[str], float]:
     def parse(text: str) -> float:
-        from hpcsp.device.units import to_number
+        from hpcsp.reading.units import to_number
 
         try:
             value = to_number(text, unit)

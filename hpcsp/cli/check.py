@@ -13,8 +13,9 @@ from hpcsp.cli.common import read_device, sizes
 from hpcsp.cli.launcher import launched_size
 from hpcsp.device.device import Device
 from hpcsp.device.doubts import doubts
-from hpcsp.device.table import unit_of
 from hpcsp.electrostatics.cache import greens_path
+from hpcsp.reading.table import unit_of
+from hpcsp.studies.building import first_resolution
 from hpcsp.studies.memory import ORBITALS_GUESSED, estimate_memory, node_memory
 
 
@@ -38,13 +39,15 @@ def _lines(tables: dict[str, Any], prefix: str = "") -> Iterator[str]:
 def execute(arguments: Namespace) -> None:
     device = read_device(arguments.input, arguments)
     ranks = arguments.ranks or launched_size()
-    kinds = {(p.geometry_key, p.solver.orbitals): p for p in map(device.at, device.points())}
+    kinds = {
+        (first_resolution(p).grid, p.solver.orbitals): p for p in map(device.at, device.points())
+    }
     largest = max(kinds.values(), key=lambda point: estimate_memory(point, ranks).total)
     need = estimate_memory(largest, ranks).total
     print(sizes(device), *_lines(device.to_dict()), sep="\n")
     if largest.conditions.field is not None:
         print(f"Zeeman energy: {largest.zeeman:.6g} meV")
-    path = greens_path(largest, arguments.cache)
+    path = greens_path(first_resolution(largest).grid, arguments.cache)
     print(f"Green's functions: {path} ({'stored' if path.is_file() else 'not yet computed'})")
     guess = largest.wire.length and largest.solver.orbitals is None
     print(

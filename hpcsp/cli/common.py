@@ -5,8 +5,10 @@ from __future__ import annotations
 from argparse import Namespace
 
 from hpcsp.device.device import Device
-from hpcsp.device.reader import load, parse_setting
+from hpcsp.device.reader import load
 from hpcsp.parallel.together import on_root
+from hpcsp.reading.toml import parse_setting
+from hpcsp.studies.building import first_resolution
 
 
 def read_device(path: str, arguments: Namespace) -> Device:
@@ -21,12 +23,14 @@ def read_device(path: str, arguments: Namespace) -> Device:
 def sizes(device: Device) -> str:
     """One line on how large the problem is."""
     first = device.at(next(device.points()))
-    text = f"{len(first.cross_section.sites)} sites"
+    accuracy = f"elements, to {first.accuracy.energy:g} meV" if first.accuracy else None
+    text = accuracy or f"{len(first.cross_section.sites)} sites"
     if first.wire.length is None:
         text = f"an infinite wire of {text}"
     else:
-        orbitals = first.solver.orbitals or "chosen"
-        text = f"{len(first.slice_x)} slices of {text}, n_o {orbitals}"
+        count = first_resolution(first).slices.count
+        along = f"{count} slices" if first.lattice.slice else f"{first.wire.length:g} nm"
+        text = f"{along} of {text}, n_o {first.solver.orbitals or 'chosen'}"
     if device.axes:
         text += f", {' × '.join(str(len(values)) for values in device.axes.values())} points"
     return f"{device.source}: {text}"

@@ -25,10 +25,13 @@ def outcome(summary: Mapping[str, Any]) -> str:
     state = "converged" if summary["converged"] else "NOT CONVERGED"
     text = f"{state} after {summary['iterations']} iterations; "
     if "energies" not in summary:
-        return text + f"band edges {numbers(summary['band_edges'])} meV"
-    text += f"{summary['electrons']:.4f} electrons; levels {numbers(summary['energies'])} meV"
-    if summary.get("orbital_error") is not None:
-        text += f"; {summary['orbitals']} orbitals, error about {summary['orbital_error']:.1g} meV"
+        text += f"band edges {numbers(summary['band_edges'])} meV"
+    else:
+        text += f"{summary['electrons']:.4f} electrons; levels {numbers(summary['energies'])} meV"
+    error = summary.get("error_estimate", summary.get("orbital_error"))
+    if error is not None:
+        text += f"; {summary['orbitals']} orbitals" if "orbitals" in summary else ""
+        text += f"; error about {error:.1g} meV"
     return text
 
 
@@ -97,9 +100,12 @@ class Console(Monitor):
         if where and self._slow:
             self.note(self._heading)
 
-    def iteration(self, number: int, residual: float, charge: str) -> None:
+    def detail(self, text: str) -> None:
         if self._slow:
-            self.note(f"  iteration {number:3d}  residual {residual:.2e} meV  {charge}")
+            self.note(text)
+
+    def iteration(self, number: int, residual: float, charge: str) -> None:
+        self.detail(f"  iteration {number:3d}  residual {residual:.2e} meV  {charge}")
 
     def end_point(self, summary: Mapping[str, Any], taken: Callable[[], int]) -> None:
         if not self.speaks:

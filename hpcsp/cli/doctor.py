@@ -11,6 +11,7 @@ import tempfile
 import uuid
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -76,13 +77,13 @@ def _written_together(comm: Comm, folder: Path, option: str) -> str:
 def _mumps(comm: Comm) -> str:
     from petsc4py import PETSc
 
-    from hpcsp.quantum.chain import Chain
-    from hpcsp.quantum.eigensolver import Eigensolver
+    from hpcsp.solvers.chain import Chain
+    from hpcsp.solvers.eigensolver import Eigensolver
 
     if np.dtype(PETSc.ScalarType) != np.float64:
         raise HpcspError("PETSc must be a real, double-precision build.")
     solver = Eigensolver(comm)
-    solver.set(Chain(np.zeros((200, 1, 1)), -np.ones((199, 1, 1))))
+    solver.set(Chain(np.zeros((200, 1, 1)), (-np.ones((199, 1, 1)),)))
     levels = solver.between(-2.1, -1.9)
     solver.close()
     exact = -2 * np.cos(np.pi * np.arange(1, 21) / 201)
@@ -92,9 +93,10 @@ def _mumps(comm: Comm) -> str:
 
 
 def _forms(comm: Comm) -> str:
-    from hpcsp.electrostatics.assembly import warm_up
+    from hpcsp.space.assembly import warm_up
 
-    on_root(comm, warm_up)
+    for degree in (1, 3, 4):  # the usual ones
+        on_root(comm, partial(warm_up, degree))
     return "compiled and assembled"
 
 

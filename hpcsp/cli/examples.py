@@ -7,9 +7,9 @@ import shutil
 from argparse import Namespace
 from pathlib import Path
 
-from hpcsp.device.table import nearest
 from hpcsp.errors import InputError
 from hpcsp.parallel import hdf5
+from hpcsp.reading.table import nearest
 
 
 def shipped() -> dict[str, Path]:

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 from pydantic import Field, StrictBool, model_validator
 
-from hpcsp.device import limits
+from hpcsp import limits
 from hpcsp.device.parts import Facets, Range
 from hpcsp.device.profile import Seed
-from hpcsp.device.table import Mistake, Table
-from hpcsp.device.units import ChargeDensity, Length, Number, SheetDensity
+from hpcsp.reading.table import Mistake, Table
+from hpcsp.reading.units import ChargeDensity, Length, Number, SheetDensity
 
 
 class SurfaceCharge(Table):

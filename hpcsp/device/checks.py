@@ -2,20 +2,54 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import shapely
 
-from hpcsp.device import limits, request_checks
-from hpcsp.device.description import Description
-from hpcsp.device.lattice import ROW, build_lattice
-from hpcsp.device.layout import TOUCH, Layout, clashes
-from hpcsp.device.outline import outline
+from hpcsp import limits
+from hpcsp.device import request_checks
+from hpcsp.device.description import SLICE, Description
+from hpcsp.device.settings import Accuracy
+from hpcsp.geometry.graded_mesh import element_size
+from hpcsp.geometry.lattice import ROW, build_lattice
+from hpcsp.geometry.layout import TOUCH, Layout, clashes
+from hpcsp.geometry.outline import Outline, outline
+
+
+def _elements(
+    asked: Accuracy, shape: Outline, length: float | None, orbitals: int
+) -> Iterator[str]:
+    limit = limits.FINITE_SITES if length else limits.SITES
+    size, key = asked.element_size or element_size(shape), "accuracy.element_size"
+    if (estimate := (asked.degree or 3) ** 2 * shape.polygon.area / (ROW * size**2)) > limit:
+        yield (
+            f"{key}: elements of {size:.3g} nm give about {estimate:.3g} sites a slice, and the "
+            f"limit is {limit}. Raise it, or check the wire's size, which is in nm."
+        )
+    elif length and orbitals > estimate / 2:
+        yield (
+            f"solver.orbitals: elements of {size:.3g} nm resolve only about {estimate / 2:.0f}. "
+            f"Ask for fewer, or lower {key}."
+        )
+    elif length and length / size > limits.SLICES:
+        yield (
+            f"wire.length: {length:g} nm makes {length / size:.0f} elements of {size:.3g} nm, and "
+            f"the limit is {limits.SLICES}. Shorten the wire, or raise {key}."
+        )
+    elif length and length < shape.diameter / 10:
+        yield (
+            f"wire.length: {length:g} nm is under a tenth of the wire's width. Bare lengths are in "
+            f'nm: write "{length:g} um" for micrometres.'
+        )
 
 
 def _sites(device: Description) -> Iterator[str]:
-    spacing = device.lattice.spacing
-    shape = outline(device.wire, spacing)
+    spacing, shape = device.lattice.spacing, outline(device.geometry.shape, device.chord)
+    if device.accuracy:
+        yield from _elements(
+            device.accuracy, shape, device.wire.length, device.solver.orbitals or 0
+        )
+        return
     limit = limits.FINITE_SITES if device.wire.length else limits.SITES
     estimate = max(shape.polygon.area / (ROW * spacing**2), (shape.diameter / spacing) ** 2 / 100)
     if estimate > limit:
@@ -24,7 +58,7 @@ def _sites(device: Description) -> Iterator[str]:
             f"limit is {limit}. Raise it, or check the wire's size, which is in nm."
         )
         return
-    sites = len(build_lattice(device.wire, spacing).sites)
+    sites = len(build_lattice(device.geometry.shape, spacing).sites)
     if sites < 3:
         yield (
             f"lattice.spacing: {spacing:g} nm leaves {sites} site(s) in a wire "
@@ -43,10 +77,17 @@ def _slices(device: Description) -> Iterator[str]:
                 f"{next(iter(ranged))}.x: parts cover different ranges, but the wire is infinite. "
                 "Give wire.length, or remove the ranges."
             )
+    elif step is None:
+        return
     elif length / step > limits.SLICES:
         yield (
             f"wire.length: {length:g} nm makes {length / step:.0f} slices, and the limit is "
             f"{limits.SLICES}. Shorten the wire, or raise lattice.slice."
+        )
+    elif device.accuracy and length < (limits.FEWEST_SLICES - 0.5) * step:
+        yield (
+            f"lattice.slice: {step:g} nm gives fewer than the {limits.FEWEST_SLICES} slices that "
+            "[accuracy] needs. Lower it, or leave it out."
         )
     elif length < 1.5 * step:
         yield (
@@ -70,7 +111,7 @@ def _conditions(device: Description) -> Iterator[str]:
 
 def _places(device: Description) -> Iterator[str]:
     """What keeps the parts from being laid out at all."""
-    shape, length = outline(device.wire, device.lattice.spacing), device.wire.length
+    shape, length = outline(device.geometry.shape, device.chord), device.wire.length
     sheets = {f"surface_charges.{name}": sheet for name, sheet in device.surface_charges.items()}
     for key, facets in [
         (k, item.facets) for table in (device.parts, sheets) for k, item in table.items()
@@ -120,10 +161,9 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
                 break
     for key, part in device.conductors.items():
         start, end = part.x or (0, length)
+        slack = device.lattice.slice or SLICE
         known = part.profile.positions if part.profile else None
-        if known and (
-            known[0] > start + device.lattice.slice or known[-1] < end - device.lattice.slice
-        ):
+        if known and (known[0] > start + slack or known[-1] < end - slack):
             yield (
                 f"{key}.profile: runs from {known[0]:g} to {known[-1]:g} nm, and "
                 f"the part from {start:g} to {end:g}. Extend it, or head its columns with units, "
@@ -131,13 +171,13 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
             )
 
 
-def mistakes(device: Description, layout: Callable[[], Layout]) -> list[str]:
+def mistakes(device: Description) -> list[str]:
     """One line for each, in the form "key: what is wrong. The mend."."""
     unplaced = list(_places(device))
     lines = [*_sites(device), *_slices(device), *_conditions(device), *unplaced]
     lines += [*request_checks.suited(device), *request_checks.measurements(device)]
     if not unplaced:
-        placed = layout()
+        placed = device.layout
         lines += [
             *clashes(placed),
             *request_checks.placed(device, placed),

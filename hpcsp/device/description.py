@@ -2,13 +2,26 @@
 
 from __future__ import annotations
 
-from pydantic import Field
+from functools import lru_cache
+from typing import Any
+
+from pydantic import Field, model_validator
 
 from hpcsp.device.charges import Impurities, SurfaceCharge
 from hpcsp.device.parts import Conductor, Dielectric, Gate, Name, Part, Superconductor, Wire
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
-from hpcsp.device.settings import Conditions, Domain, LatticeSettings, SolverSettings
-from hpcsp.device.table import Table
+from hpcsp.device.settings import Accuracy, Conditions, Domain, LatticeSettings, SolverSettings
+from hpcsp.geometry.layout import Layout, lay_out
+from hpcsp.geometry.outline import outline
+from hpcsp.geometry.shapes import Geometry, Piece, Shape
+from hpcsp.reading.table import Table
+
+SLICE = 10.0  # nm: the default of the paper's lattice
+
+
+@lru_cache(maxsize=64)
+def _layout(geometry: Geometry, chord: float) -> Layout:
+    return lay_out(geometry, outline(geometry.shape, chord))
 
 
 class Description(Table):
@@ -16,6 +29,7 @@ class Description(Table):
 
     wire: Wire
     lattice: LatticeSettings = Field(default_factory=LatticeSettings)
+    accuracy: Accuracy | None = None
     superconductors: dict[Name, Superconductor] = {}
     dielectrics: dict[Name, Dielectric] = {}
     gates: dict[Name, Gate] = {}
@@ -28,6 +42,44 @@ class Description(Table):
     analysis: Analysis = Field(default_factory=Analysis)
     conductance: Conductance | None = None
     tuning: Tuning | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _the_papers_slice(cls, given: Any) -> Any:
+        lattice = given.get("lattice", {}) if isinstance(given, dict) else None
+        if not isinstance(lattice, dict) or given.get("accuracy") is not None:
+            return given
+        return given | {"lattice": {"slice": SLICE} | lattice}
+
+    @property
+    def geometry(self) -> Geometry:
+        """All that the mesh depends on."""
+        wire, domain = self.wire, self.domain
+        pieces = tuple(
+            Piece(
+                key,
+                key.partition(".")[0],
+                part.facets,
+                part.thickness,
+                part.vertices,
+                part.x if wire.length else None,
+                getattr(part, "permittivity", None),
+            )
+            for key, part in self.parts.items()
+        )
+        shape = Shape(wire.shape, wire.radius, wire.width, wire.height, wire.vertices)
+        padding = domain.padding if wire.length else 0.0
+        return Geometry(shape, wire.length, wire.permittivity, pieces, padding, domain.margin)
+
+    @property
+    def chord(self) -> float:
+        """The length in nm of a round wire's edges, for checks, drawings and the lattice's mesh."""
+        return (self.wire.radius or 20) / 20 if self.accuracy else self.lattice.spacing
+
+    @property
+    def layout(self) -> Layout:
+        """The parts in place."""
+        return _layout(self.geometry, self.chord)
 
     @property
     def parts(self) -> dict[str, Part]:

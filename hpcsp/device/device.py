@@ -3,12 +3,10 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import itertools
 import json
 import math
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -16,27 +14,16 @@ from typing import Any
 import numpy as np
 from pydantic import PrivateAttr, ValidationError
 
+from hpcsp import limits
 from hpcsp.constants import BOHR_MAGNETON, BOLTZMANN, KINETIC
-from hpcsp.device import limits, sweep
 from hpcsp.device.checks import mistakes
 from hpcsp.device.description import Description
 from hpcsp.device.editing import assign, changed, fill, without_mistakes
-from hpcsp.device.lattice import Lattice, build_lattice
-from hpcsp.device.layout import Layout, lay_out
-from hpcsp.device.table import Mistake, explain, refusal, sentence
+from hpcsp.digest import digest
 from hpcsp.errors import InputError
-
-GEOMETRIC = {"facets", "thickness", "vertices", "x"}
-NOT_IN_BASIS: dict[str, Any] = {
-    "wire": {"g_factor"},
-    "superconductors": {"__all__": {"gap", "coupling", "parent_gap"}},
-    "conditions": {"zeeman", "field"},
-    "approximations": {"no_orbital_mixing", "translation_invariant"},
-    "analysis": True,
-    "conductance": True,
-    "tuning": True,
-    "solver": {"orbitals", "orbital_tolerance", "levels", "max_iterations"},
-}
+from hpcsp.geometry.lattice import Lattice, build_lattice
+from hpcsp.reading import sweep
+from hpcsp.reading.table import Mistake, explain, refusal, sentence
 
 
 class Device(Description):
@@ -101,7 +88,7 @@ class Device(Description):
                 source, explain(cls, failure) + cls._further(given, folder, failure)
             ) from None
         device._given, device._source, device._folder = given, source, folder
-        if whole and (lines := mistakes(device, lambda: device.layout)):
+        if whole and (lines := mistakes(device)):
             raise refusal(source, lines)
         return device
 
@@ -112,7 +99,7 @@ class Device(Description):
             device = cls.model_validate(without_mistakes(given, failure), context=folder)
         except ValidationError:
             return []
-        lines = mistakes(device, lambda: device.layout)
+        lines = mistakes(device)
         return [line for line in lines if not line.startswith(("gates:", "tuning.gate:"))]
 
     def _changed(self, changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -200,81 +187,16 @@ class Device(Description):
         return KINETIC / self.wire.mass
 
     @property
-    def slice_x(self) -> np.ndarray:
-        """The slices' middles in nm. An infinite wire has one slice, laid out as 1 nm long."""
-        if self.wire.length is None:
-            return np.array([0.5])
-        return (np.arange(round(self.wire.length / self.lattice.slice)) + 0.5) * self.lattice.slice
-
-    @property
     def cross_section(self) -> Lattice:
-        """The lattice of one slice."""
-        return build_lattice(self.wire, self.lattice.spacing)
-
-    @property
-    def layout(self) -> Layout:
-        """The parts in place."""
-        return _layout(_Keyed(self))
+        """The paper's lattice across the wire. A device with [accuracy] does not use it."""
+        return build_lattice(self.geometry.shape, self.lattice.spacing)
 
     @property
     def voltages(self) -> np.ndarray:
         """The conductors' voltages in mV, in the layout's order."""
         return np.array([part.voltage for part in self.conductors.values()])
 
-    def covered(self, key: str) -> np.ndarray:
-        """Which slices have their middle in a conductor's range; (slice,) bool."""
-        return self.layout.conductor(key).covers(self.slice_x)
-
-    @property
-    def gaps(self) -> np.ndarray:
-        """The uniform induced gap of each slice in meV: the largest of those that cover it."""
-        gaps = np.zeros(len(self.slice_x))
-        for name, part in self.superconductors.items():
-            gaps = np.maximum(gaps, part.gap * self.covered(f"superconductors.{name}"))
-        return gaps
-
-    @property
-    def geometry_key(self) -> str:
-        """A digest of all that the Green's functions depend on, and of nothing else."""
-        wire = self.wire.model_dump(
-            include={"shape", "radius", "width", "height", "vertices", "length", "permittivity"}
-        )
-        finite = self.wire.length is not None
-        kept = (GEOMETRIC if finite else GEOMETRIC - {"x"}) | {"permittivity"}
-        parts = [[type(p).__name__, p.model_dump(include=kept)] for p in self.parts.values()]
-        along = [self.lattice.slice, self.domain.padding] if finite else []
-        return digest([wire, parts, self.lattice.spacing, self.domain.margin, along])
-
     @property
     def input_key(self) -> str:
         """A digest of the whole resolved input."""
         return digest(self.to_dict())
-
-    @property
-    def basis_key(self) -> str:
-        """A digest of the input without what surely leaves the auxiliary wires as they are."""
-        return digest(self.model_dump(mode="json", exclude=NOT_IN_BASIS))
-
-
-def digest(value: Any) -> str:
-    """A short hash of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:20]
-
-
-class _Keyed:
-    """Lets devices of one geometry share a cached layout."""
-
-    def __init__(self, device: Device) -> None:
-        self.device, self.key = device, (device.geometry_key, *device.parts)
-
-    def __hash__(self) -> int:
-        return hash(self.key)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Keyed) and self.key == other.key
-
-
-@lru_cache(maxsize=64)
-def _layout(keyed: _Keyed) -> Layout:
-    device = keyed.device
-    return lay_out(device.wire, device.parts, device.domain, device.lattice.spacing)

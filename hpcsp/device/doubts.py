@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcsp.device.device import Device
+from hpcsp.device.settings import LatticeSettings
 
 
 def _slips(device: Device) -> Iterator[str]:
@@ -32,6 +33,11 @@ def doubts(device: Device) -> Iterator[str]:
         for key, part in device.parts.items():
             if part.x is not None:
                 yield f"{key}.x has no effect: the wire is infinite, and so is every part."
+    if device.accuracy and device.lattice.spacing != LatticeSettings().spacing:
+        yield (
+            "lattice.spacing has no effect with [accuracy]. Set accuracy.element_size, or remove "
+            "[accuracy] to use the paper's lattice."
+        )
     for first, second in device.layout.contacts():
         yield (
             f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "

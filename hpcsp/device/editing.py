@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from hpcsp.device import sweep
-from hpcsp.device.table import Mistake, nearest, refusal
+from hpcsp.reading import sweep
+from hpcsp.reading.table import Mistake, nearest, refusal
 
 NAMED = ("superconductors", "dielectrics", "gates", "surface_charges", "impurities")
 ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}
@@ -92,7 +92,9 @@ def without_mistakes(tables: dict[str, Any], failure: ValidationError) -> dict[s
             inner[name] = STAND_INS[str(name)]
         elif table in ("wire", "lattice", "domain"):
             continue
-        elif table in (*NAMED, "solver", "analysis") and name and isinstance(inner, dict):
+        elif (
+            table in (*NAMED, "solver", "analysis", "accuracy") and name and isinstance(inner, dict)
+        ):
             inner.pop(name, None)
         else:
             tables.pop(str(table), None)

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
 from hpcsp.device.profile import Profile
-from hpcsp.device.table import AnyCase, Mistake, Table
-from hpcsp.device.units import (
+from hpcsp.reading.table import AnyCase, Mistake, Table
+from hpcsp.reading.units import (
     ChargeDensity,
     Energy,
     EnergyLength,

@@ -8,10 +8,10 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
-from hpcsp.device.columns import read_profile
-from hpcsp.device.table import Mistake, Table
-from hpcsp.device.units import Integer, Length, Size, Voltage
 from hpcsp.errors import InputError
+from hpcsp.reading.columns import read_profile
+from hpcsp.reading.table import Mistake, Table
+from hpcsp.reading.units import Integer, Length, Size, Voltage
 
 WAVES = 1024  # in a random profile
 RANDOM_KEYS, TABLE_KEYS = ("rms", "correlation_length", "seed"), ("positions", "voltages")
@@ -74,8 +74,9 @@ class Profile(Table):
         waves = sum(np.cos(k * x + phase) for k, phase in zip(numbers, phases, strict=True))
         return self.rms * np.sqrt(2 / WAVES) * waves
 
-    def mean_between(self, edges: np.ndarray) -> np.ndarray:
-        """The mean over each interval."""
-        fractions = (np.arange(8) + 0.5) / 8
-        places = edges[:-1, None] + np.diff(edges)[:, None] * fractions
-        return self.at(places.ravel()).reshape(places.shape).mean(axis=1)
+    def kinks(self, span: np.ndarray) -> list[float]:
+        """Places within a `span` of x, between which a polynomial describes it."""
+        if self.positions:
+            return list(self.positions)
+        assert self.correlation_length
+        return np.arange(span[0], span[-1], max(self.correlation_length, 1)).tolist()

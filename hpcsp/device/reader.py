@@ -1,9 +1,7 @@
-"""Input files, and KEY=VALUE settings."""
+"""Input files."""
 
 from __future__ import annotations
 
-import re
-import tomllib
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -11,54 +9,7 @@ from typing import Any
 
 from hpcsp.device.device import Device
 from hpcsp.device.editing import changed
-from hpcsp.device.text import read_text
-from hpcsp.errors import InputError
-
-# What word processors and PDF files put in place of a minus sign and a space.
-_PASTED = str.maketrans({"−": "-", "\xa0": " ", "\u2009": " ", "\u202f": " ", "\u200b": None})
-
-
-def _plain_toml(text: str) -> str:
-    return re.sub(r"–(?=[\d.])", "-", text.translate(_PASTED))
-
-
-def _syntax_mend(line: str) -> str:
-    value = line.partition("#")[0].partition("=")[2].strip()
-    if re.search("[“”‘’„]", line):
-        return 'Use straight quotes, ".'
-    if re.fullmatch(r"[+-]?\d+,\d+", value):
-        return "Write decimals with a point."
-    if re.fullmatch(r"[+-]?(\.\d+|\d+\.)", value):
-        return "TOML wants a digit on both sides of the point."
-    if value in ("True", "False", "TRUE", "FALSE"):
-        return f"Write {value.lower()}."
-    if re.fullmatch(r"[^\"'\[{]*[^\W\d_][^\"']*", value):
-        return f'Put words, and numbers with units, in quotes: "{value}".'
-    return "Mend the TOML there."
-
-
-def _parse(text: str, path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        found = re.search(r"at line (\d+)", str(error))
-        line = text.split("\n")[int(found[1]) - 1] if found else text.rstrip().rpartition("\n")[2]
-        twice = re.search("overwrite|twice", str(error))
-        mend = "It is given twice: keep one." if twice else _syntax_mend(line)
-        raise InputError(f"{path}: {error}: {line.strip()[:120]!r}. {mend}") from None
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: is nested too deeply, or has too long a number.") from None
-
-
-def parse_setting(setting: str) -> tuple[str, Any]:
-    """Split KEY=VALUE. The value is TOML, or else a string; an empty one removes the key."""
-    key, equals, text = (part.strip() for part in _plain_toml(setting).partition("="))
-    if not key or not equals:
-        raise InputError(f"--set {setting}: write KEY=VALUE, such as gates.back.voltage=-100.")
-    try:
-        return key, tomllib.loads(f"value = {text}")["value"] if text else None
-    except tomllib.TOMLDecodeError:
-        return key, text
+from hpcsp.reading.toml import read_toml
 
 
 def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Device:
@@ -67,6 +18,5 @@ def load(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) ->
     Not collective. Raises `InputError`, whose message names the file, the keys and the mends.
     """
     path = Path(path)
-    tables = _parse(_plain_toml(read_text(path)), path)
-    tables = changed(tables, changes or {}, str(path))
+    tables = changed(read_toml(path), changes or {}, str(path))
     return Device.from_dict(tables, source=str(path), folder=path.parent)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 import shapely
 
 from hpcsp.constants import KINETIC
 from hpcsp.device.description import Description
-from hpcsp.device.layout import Layout
-from hpcsp.device.table import nearest
+from hpcsp.geometry.layout import Layout
+from hpcsp.reading.table import nearest
 
 
 def suited(device: Description) -> Iterator[str]:
@@ -34,6 +35,9 @@ def suited(device: Description) -> Iterator[str]:
         yield f"{key}: is for infinite wires. Remove it, or wire.length."
     for key in [] if finite else of_finite:
         yield f"{key}: is for finite wires. Remove it, or give wire.length."
+    table = ["approximations.translation_invariant"] * device.approximations.translation_invariant
+    for key in [*lattices, *analytic, *table] if device.accuracy else []:
+        yield f"{key}: is defined on the paper's lattice only. Remove it, or [accuracy]."
     if device.solver.interaction != "full":
         for key in schemes + ["analysis.self_interaction"] * bool(asked.self_interaction):
             yield f'{key}: needs the full interaction. Set solver.interaction = "full".'
@@ -67,17 +71,18 @@ def measurements(device: Description) -> Iterator[str]:
         yield f"tuning.band: is not among the orbitals. Raise solver.orbitals to {tuning.band + 2}."
     if device.conductance:
         reach, depth = device.conductance.bias.reach, device.conductance.lead_depth
-        half_band = 2 * KINETIC / device.wire.mass / device.lattice.slice**2
+        step = device.lattice.slice
+        half_band = 2 * KINETIC / device.wire.mass / step**2 if step else math.inf
         if depth is None and reach >= half_band:
             yield (
                 f"conductance.bias: {reach:g} mV reaches past the lattice's band, which is only "
                 f"±{half_band:.3g} meV wide. Narrow it, or lower lattice.slice."
             )
         if depth is not None and not reach < depth < half_band:
+            ceiling = f", and below the middle of the lattice's band, {half_band:.3g} meV"
             yield (
                 f"conductance.lead_depth: {depth:g} meV must be above the largest bias, {reach:g} "
-                f"mV, and below the middle of the lattice's band, {half_band:.3g} meV. Change it, "
-                "the bias or lattice.slice."
+                f"mV{ceiling if step else ''}. Change it, the bias or lattice.slice."
             )
 
 

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from pydantic import Field, StrictBool
 
-from hpcsp.device import limits
-from hpcsp.device.table import Table
-from hpcsp.device.units import Energy, Integer, Length, Temperature, Voltage
+from hpcsp import limits
+from hpcsp.reading.table import Table
+from hpcsp.reading.units import Energy, Integer, Length, Temperature, Voltage
 
 
 class Approximations(Table):

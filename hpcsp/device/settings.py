@@ -6,15 +6,27 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from hpcsp.device.table import AnyCase, Mistake, Table
-from hpcsp.device.units import Energy, Integer, Length, MagneticField, Size, Temperature
+from hpcsp.reading.table import AnyCase, Mistake, Table
+from hpcsp.reading.units import Energy, Integer, Length, MagneticField, Size, Temperature
 
 
 class LatticeSettings(Table):
-    """The lattice constants across the wire and along it, in nm."""
+    """The lattice constants across the wire and along it, in nm.
+
+    With [accuracy] there is no spacing, and the slice is chosen unless it is given.
+    """
 
     spacing: Size = 2.5
-    slice: Size = 10.0
+    slice: Size | None = None
+
+
+class Accuracy(Table):
+    """The error in meV to which the continuum problem is solved, and experts' own choices."""
+
+    energy: Annotated[Energy, Field(ge=1e-4, le=10)] = 0.01
+    degree: Annotated[Integer, Field(ge=2, le=6)] | None = None
+    element_size: Size | None = None
+    grading: Annotated[Integer, Field(ge=0, le=6)] | None = None
 
 
 class Domain(Table):

@@ -1,1 +1,1 @@
-"""Mesh, dolfinx assembly, Laplace potentials and Green's functions. No quantum mechanics."""
+"""Laplace potentials and Green's functions on a grid. No quantum mechanics."""

@@ -17,9 +17,6 @@ class Boundary:
     values: np.ndarray
     patches: np.ndarray
 
-    def on_plane(self, plane: int) -> np.ndarray:
-        return self.values[plane] @ self.patches
-
 
 def boundary_values(nodes_on: np.ndarray, cover: np.ndarray, voltages: np.ndarray) -> Boundary:
     """Put `voltages` (conductor, plane) on the conductors' nodes.

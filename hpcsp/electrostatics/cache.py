@@ -1,4 +1,4 @@
-"""The stored Green's functions: one HDF5 file for each geometry, which all ranks write together."""
+"""The stored Green's functions: one HDF5 file for each grid, which all ranks write together."""
 
 from __future__ import annotations
 
@@ -12,26 +12,25 @@ from pathlib import Path
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.device.device import Device
-from hpcsp.electrostatics.fenics import user_cache
-from hpcsp.electrostatics.greens import Greens, compute_greens, join_segments
-from hpcsp.electrostatics.mesh import Mesh
+from hpcsp.digest import digest
+from hpcsp.electrostatics.greens import Domain, Greens, compute_greens
 from hpcsp.electrostatics.modes import Modes
 from hpcsp.electrostatics.section import Section
-from hpcsp.electrostatics.segments import find_segments
 from hpcsp.errors import StorageError
+from hpcsp.geometry.mesh import Mesh
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.hdf5 import Dataset
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, share
 from hpcsp.parallel.together import on_root, together
+from hpcsp.space.fenics import user_cache
+from hpcsp.space.grids import CSR, Grid
 
 KIND = "Green's functions"
 # Raise it with any change to the mesh, the planes or the file. It is part of the file's name, so
 # that releases can share a folder.
-FORMAT = 2
+FORMAT = 3
 OPTION = "--cache or $HPCSP_CACHE"
-CSR = ("data", "indices", "indptr")
 
 
 def cache_folder(folder: str | PathLike[str] | None) -> Path:
@@ -39,9 +38,9 @@ def cache_folder(folder: str | PathLike[str] | None) -> Path:
     return Path(folder or os.environ.get("HPCSP_CACHE") or user_cache())
 
 
-def greens_path(device: Device, folder: str | PathLike[str] | None) -> Path:
-    """The geometry's file in the cache."""
-    return cache_folder(folder) / f"greens-{FORMAT}-{device.geometry_key}.h5"
+def greens_path(grid: Grid, folder: str | PathLike[str] | None) -> Path:
+    """The grid's file in the cache."""
+    return cache_folder(folder) / f"greens-{FORMAT}-{digest(repr(grid))}.h5"
 
 
 def require_cache(comm: Comm, path: Path) -> bool:
@@ -53,40 +52,46 @@ def require_cache(comm: Comm, path: Path) -> bool:
     return False
 
 
-def _store(comm: Comm, path: Path, device: Device, greens: Greens) -> None:
+def _store(comm: Comm, path: Path, grid: Grid, greens: Greens) -> None:
     def own_rows(whole: np.ndarray, unit: str, *axes: str) -> Dataset:
         return Dataset(whole[share(comm, len(whole))], unit, axes, shared=True)
 
-    data = {f"mesh/{name}": Dataset(array) for name, array in vars(greens.mesh).items()}
+    data = {f"mesh/{name}": Dataset(array) for name, array in vars(greens.domain.mesh).items()}
+    data |= {f"space/{name}": Dataset(array) for name, array in greens.space_arrays.items()}
     for index, section in enumerate(greens.sections):
-        data |= {f"sections/{index}/{n}": Dataset(getattr(section.stiffness, n)) for n in CSR}
-        data[f"sections/{index}/mass"] = Dataset(section.mass, "nm^2", ("node",))
+        for name, matrix in (("stiffness", section.stiffness), ("mass", section.mass)):
+            data |= {f"sections/{index}/{name}_{n}": Dataset(getattr(matrix, n)) for n in CSR}
         data[f"sections/{index}/nu"] = own_rows(greens.lines[index], "meV nm", "site", "site")
     for index, modes in enumerate(greens.modes):
         data[f"sections/{index}/eigenvalues"] = Dataset(modes.eigenvalues, "nm^-2", ("mode",))
         data[f"sections/{index}/modes"] = own_rows(modes.shapes, "nm^-1", "free_node", "mode")
     for index, rows in enumerate(greens.poisson.inverses if greens.poisson else []):
         data[f"junctions/{index}"] = Dataset(rows, "nm^-1", ("free_node",) * 2, shared=True)
-    axes = ("slice", "conductor", "site")
+    axes = ("plane", "conductor", "site")
     data["laplace"] = Dataset(greens.laplace, "1", axes, shared=greens.poisson is not None)
     unit = "aF" if greens.poisson else "aF/nm"
     data["capacitance"] = Dataset(greens.capacitance, unit, ("conductor",) * 2)
-    hdf5.write(comm, path, {"kind": KIND, "format": FORMAT, "geometry": device.geometry_key}, data)
+    hdf5.write(comm, path, {"kind": KIND, "format": FORMAT, "geometry": digest(repr(grid))}, data)
 
 
-def _load(comm: Comm, path: Path, device: Device) -> Greens:
-    finite = device.wire.length is not None
+def _load(comm: Comm, path: Path, grid: Grid) -> Greens:
+    finite = grid.geometry.length is not None
     with together(comm), hdf5.reading(path) as file:
         hdf5.check_format(file, path, KIND, FORMAT)
-        if file.attrs["geometry"] != device.geometry_key:
+        if file.attrs["geometry"] != digest(repr(grid)):
             raise OSError("it holds another geometry")
         mesh = Mesh(*(hdf5.read(file["mesh"][field.name]) for field in dataclasses.fields(Mesh)))
-        segments = find_segments(device.layout, mesh)
+        domain = Domain(grid, mesh)
+        segments, square = domain.segments, (len(domain.elements.nodes),) * 2
+        arrays = {name: hdf5.read(item) for name, item in file.get("space", {}).items()}
         sections, lines, modes = [], [], []
         for index, materials in enumerate(segments.sections):
             stored = {name: hdf5.read(item) for name, item in file[f"sections/{index}"].items()}
-            stiffness = sparse.csr_matrix(tuple(stored[name] for name in CSR))
-            sections.append(Section(stiffness, stored["mass"], np.flatnonzero(~materials.fixed)))
+            stiffness, mass = (
+                sparse.csr_matrix(tuple(stored[f"{name}_{n}"] for n in CSR), square)
+                for name in ("stiffness", "mass")
+            )
+            sections.append(Section(stiffness, mass, np.flatnonzero(~materials.fixed)))
             lines.append(stored["nu"])
             modes += [Modes(stored["eigenvalues"], stored["modes"])] if finite else []
         capacitance = hdf5.read(file["capacitance"])
@@ -97,11 +102,12 @@ def _load(comm: Comm, path: Path, device: Device) -> Greens:
     sums = [hdf5.fingerprint(array) for array in (mesh.points, *(each.shapes for each in modes))]
     if any(theirs != sums for theirs in comm.allgather(sums)):
         raise StorageError(f"{path} is not the same file on all ranks.")
+    common = domain, grid.space(domain.layout, domain.elements, arrays), arrays, sections
     if laplace is not None:
-        return Greens(mesh, segments, sections, [], lines, laplace, capacitance, None)
+        return Greens(*common, [], lines, laplace, capacitance, None)
     own = hdf5.read_shares(comm, path, rows)
-    poisson = join_segments(comm, device, segments, sections, modes, [own[name] for name in names])
-    return Greens(mesh, segments, sections, modes, lines, own["laplace"], capacitance, poisson)
+    poisson = domain.join(comm, sections, modes, len(lines[0]), [own[name] for name in names])
+    return Greens(*common, modes, lines, own["laplace"], capacitance, poisson)
 
 
 def _tidy(path: Path) -> None:
@@ -113,16 +119,16 @@ def _tidy(path: Path) -> None:
 
 
 def obtain_greens(
-    comm: Comm, device: Device, folder: str | PathLike[str] | None, monitor: Monitor
+    comm: Comm, grid: Grid, folder: str | PathLike[str] | None, monitor: Monitor
 ) -> Greens:
-    """Read a geometry's Green's functions, or compute and store them. Collective.
+    """Read a grid's Green's functions, or compute and store them. Collective.
 
     A file gets its name only when whole, so jobs may share a folder: at worst two compute the same.
     """
-    path = greens_path(device, folder)
+    path = greens_path(grid, folder)
     if require_cache(comm, path):
         try:
-            greens = _load(comm, path, device)
+            greens = _load(comm, path, grid)
             monitor.note(f"Green's functions: read from {path}")
             return greens
         except StorageError as error:
@@ -130,7 +136,7 @@ def obtain_greens(
             monitor.note(f"{error} Computing it again.")
     hdf5.require_parallel_hdf5(comm)
     on_root(comm, lambda: _tidy(path))
-    greens = compute_greens(comm, device)
-    _store(comm, path, device, greens)
+    greens = compute_greens(comm, grid)
+    _store(comm, path, grid, greens)
     monitor.note(f"Green's functions: computed, and stored in {path}")
     return greens

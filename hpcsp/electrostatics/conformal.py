@@ -14,10 +14,11 @@ import numpy as np
 import scipy.linalg
 
 from hpcsp.constants import COULOMB
-from hpcsp.device.device import Device
-from hpcsp.device.outline import SIXTHS
 from hpcsp.errors import SolverError
+from hpcsp.geometry.lattice import build_lattice
+from hpcsp.geometry.outline import SIXTHS
 from hpcsp.parallel.shares import Comm, gather_rows, share
+from hpcsp.space.grids import LatticeGrid
 
 SINES = 60  # terms on each sixth of the circle that is free
 FOURIER = 6  # Fourier terms for each unit of the highest sine's wave number
@@ -110,23 +111,20 @@ class Disc:
         return float(values.max() * 2 * np.pi * self.permittivity / COULOMB)
 
 
-def analytic_greens(comm: Comm, device: Device) -> tuple[np.ndarray, float]:
+def analytic_greens(comm: Comm, grid: LatticeGrid) -> tuple[np.ndarray, float]:
     """ν (site, site) in meV nm, and its check on the conductors. Collective.
 
     A line charge's own potential is infinite, so each site's is the mean over the six corners of
     its cell (`sampl`).
     """
-    covered = {facet for part in device.parts.values() for facet in part.facets or ["bottom"]}
-    disc = Disc.match(device.wire.permittivity, np.array([name not in covered for name in SIXTHS]))
-    sites = device.cross_section.sites @ [1, 1j]
-    corners = sites[:, None] + device.lattice.spacing / 3**0.5 * np.exp(
-        1j * np.pi * np.arange(1, 12, 2) / 6
-    )
+    geometry, shape = grid.geometry, grid.geometry.shape
+    covered = {facet for part in geometry.pieces for facet in part.facets or ["bottom"]}
+    disc = Disc.match(geometry.permittivity, np.array([name not in covered for name in SIXTHS]))
+    sites = build_lattice(shape, grid.spacing).sites @ [1, 1j]
+    corners = sites[:, None] + grid.spacing / 3**0.5 * np.exp(1j * np.pi * np.arange(1, 12, 2) / 6)
     corners, place = np.unique(corners.round(7), return_inverse=True)
-    points = np.concatenate([sites, corners]) / device.wire.radius
-    points = (
-        to_disc(points) if device.wire.shape == "hexagon" else points / np.maximum(abs(points), 1)
-    )
+    points = np.concatenate([sites, corners]) / shape.radius
+    points = to_disc(points) if shape.kind == "hexagon" else points / np.maximum(abs(points), 1)
     sources, probes = np.split(points, [len(sites)])
     rows = disc.greens(sources[share(comm, len(sites))], probes)
     nu = gather_rows(comm, rows[:, place.reshape(-1, 6)].mean(axis=2))

@@ -2,48 +2,85 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from hpcsp.device.device import Device
-from hpcsp.electrostatics.fixed_charge import fixed_charge_potential
-from hpcsp.electrostatics.greens import Greens, conductor_boundary, line_laplace
-from hpcsp.parallel.shares import Comm, share
+from hpcsp.device.profile import Profile
+from hpcsp.electrostatics.fixed_charge import FixedCharge, fixed_charge_potential
+from hpcsp.electrostatics.greens import Greens, SlicedGreens, line_laplace, plane_laplace
+from hpcsp.parallel.shares import Comm, resample, share
+from hpcsp.space.planes import mean_between
 
 
-def _profiles(device: Device, edges: np.ndarray) -> np.ndarray:
-    """What is added to each conductor's voltage between `edges`, in mV; (conductor, interval)."""
-    added = np.zeros((len(device.voltages), len(edges[1:])))
-    for row, part in enumerate(device.conductors.values()):
-        if part.profile:
-            added[row] = part.profile.mean_between(edges)
-    return added
+@dataclass(frozen=True)
+class Sources:
+    """The conductors' `voltages` and `profiles` in mV, E₀ in meV, and the fixed `charge`.
+
+    With `local_boundaries`, each slice feels its own conductors as if they went on for ever.
+    """
+
+    voltages: tuple[float, ...]
+    profiles: tuple[Profile | None, ...]
+    band_offset: float
+    charge: FixedCharge
+    local_boundaries: bool = False
 
 
-def _from_local_boundaries(comm: Comm, device: Device, greens: Greens) -> np.ndarray:
-    """Each slice's φ as if its own conductors and voltages went on for ever."""
-    x, sites = device.slice_x[share(comm, len(device.slice_x))], greens.laplace.shape[2]
-    present = np.array([conductor.covers(x) for conductor in device.layout.conductors]).T
-    edges = np.append(x, x[-1:] + device.lattice.slice) - device.lattice.slice / 2
-    voltages, kinds = device.voltages + _profiles(device, edges).T, greens.segments.kind_at(x)
+@dataclass(frozen=True)
+class External:
+    """E₀ − eφ in meV, on (own slice, site) and, unless only slices have it, (own plane, site)."""
+
+    sliced: SlicedGreens
+    on_slices: np.ndarray
+    on_planes: np.ndarray | None
+
+    def at(self, x: float) -> np.ndarray:
+        """At one place along the wire: (1, site) on rank 0, (0, site) on the others. Collective."""
+        poisson, place = self.sliced.poisson, np.array([x])
+        if self.on_planes is None:
+            return resample(poisson.comm, self.sliced.slices.at(place), self.on_slices)
+        return resample(poisson.comm, poisson.planes.at(place), self.on_planes)
+
+
+def _from_local_boundaries(comm: Comm, sources: Sources, sliced: SlicedGreens) -> np.ndarray:
+    greens, slices = sliced.greens, sliced.slices
+    own, domain, sites = share(comm, slices.count), greens.domain, len(greens.space.sites)
+    x, edges = slices.x[own], slices.edges[own.start : own.stop + 1]
+    present = np.array([conductor.covers(x) for conductor in domain.layout.conductors]).T
+    added = [mean_between(profile.at, edges) if profile else 0 * x for profile in sources.profiles]
+    voltages, kinds = sources.voltages + np.transpose(added), domain.segments.kind_at(x)
     potential = np.empty((len(x), sites))
     for kind, *here in {(kind, *row) for kind, row in zip(kinds, present.tolist(), strict=True)}:
-        units = line_laplace(greens.sections[kind], greens.mesh.nodes_on[here], np.eye(sum(here)))
+        units = line_laplace(greens.sections[kind], domain.nodes_on[here], np.eye(sum(here)))
         alike = (kinds == kind) & (present == here).all(axis=1)
         potential[alike] = voltages[alike][:, here] @ units[:, :sites]
     return potential
 
 
-def external_potential(comm: Comm, device: Device, greens: Greens) -> np.ndarray:
-    """E₀ − eφ in meV; (own slice, site). Collective."""
-    poisson = greens.poisson
-    if device.approximations.local_boundaries:
-        potential = _from_local_boundaries(comm, device, greens)
-    else:
-        potential = device.voltages @ greens.laplace
-        if poisson and any(part.profile for part in device.conductors.values()):
-            added = _profiles(device, poisson.planes.edges)
-            boundary = conductor_boundary(device, greens.mesh, poisson.planes, added)
-            potential += poisson.on_sites(poisson.of_boundary(boundary))
-    if device.wire.doping or device.surface_charges or device.impurities:
-        potential += fixed_charge_potential(comm, device, greens)
-    return device.wire.band_offset - potential
+def _from_conductors(sources: Sources, greens: Greens) -> np.ndarray:
+    potential, poisson = np.array(sources.voltages) @ greens.laplace, greens.poisson
+    if poisson and any(sources.profiles):
+        planes = poisson.planes
+        added = [
+            planes.fit(p.at, p.kinks(planes.x)) if p else 0 * planes.x for p in sources.profiles
+        ]
+        boundary = greens.domain.boundary(np.array(added))
+        potential += plane_laplace(poisson, boundary, poisson.of_boundary(boundary))
+    return potential
+
+
+def line_external(sources: Sources, greens: Greens) -> np.ndarray:
+    """E₀ − eφ of an infinite wire, in meV; (site,)."""
+    potential = _from_conductors(sources, greens) + fixed_charge_potential(sources.charge, greens)
+    return sources.band_offset - potential[0]
+
+
+def external_potential(comm: Comm, sources: Sources, sliced: SlicedGreens) -> External:
+    """The same of a finite wire. Collective."""
+    on_planes = sources.band_offset - fixed_charge_potential(sources.charge, sliced.greens)
+    if sources.local_boundaries:
+        local = _from_local_boundaries(comm, sources, sliced)
+        return External(sliced, sliced.from_planes(on_planes) - local, None)
+    on_planes -= _from_conductors(sources, sliced.greens)
+    return External(sliced, sliced.from_planes(on_planes), on_planes)

@@ -2,80 +2,63 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
-import shapely
+import scipy.sparse as sparse
 
 from hpcsp.constants import COULOMB
-from hpcsp.device.device import Device
-from hpcsp.electrostatics.greens import Greens
-from hpcsp.electrostatics.mesh import Mesh
+from hpcsp.device.charges import Impurities, SurfaceCharge
+from hpcsp.electrostatics.greens import Domain, Greens
+from hpcsp.electrostatics.sampling import on_planes
 from hpcsp.electrostatics.section import solve
-from hpcsp.parallel.shares import Comm, share
+from hpcsp.geometry.outline import outline
+from hpcsp.geometry.shapes import Geometry
+from hpcsp.space.grids import wire_cells
 
 
-def _areas(mesh: Mesh, cells: np.ndarray) -> np.ndarray:
-    """The area of some cells that belongs to each node, in nm²."""
-    triangles = mesh.triangles[cells]
-    areas = shapely.area(shapely.polygons(mesh.points[triangles]))
-    return np.bincount(triangles.ravel(), np.repeat(areas / 3, 3), len(mesh.points))
+@dataclass(frozen=True)
+class FixedCharge:
+    """`doping` is in nm⁻³. A round wire's `impurities` lie in a polygon of this `chord`."""
+
+    doping: float
+    sheets: tuple[SurfaceCharge, ...]
+    impurities: tuple[Impurities, ...]
+    chord: float
+
+    def points(self, geometry: Geometry) -> np.ndarray:
+        """All impurities, as rows (x, y, z, charge) in nm and e. No grid changes them."""
+        wire, length = outline(geometry.shape, self.chord).polygon, geometry.length or 0
+        return np.vstack([np.empty((0, 4)), *(i.sample(wire, length) for i in self.impurities)])
 
 
-def _lengths(mesh: Mesh, device: Device, facets: tuple[str, ...]) -> np.ndarray:
-    """The length of some facets that belongs to each node, in nm."""
-    outline, lengths = device.layout.outline, np.zeros(len(mesh.points))
-    nodes = shapely.points(mesh.points)
-    for edge in np.flatnonzero(outline.edges(facets)):
-        line = shapely.LineString(np.roll(outline.corners, -edge, axis=0)[:2])
-        on = np.flatnonzero(shapely.distance(line, nodes) < 1e-4)
-        along = shapely.line_locate_point(line, nodes[on])
-        steps = np.diff(np.sort(along))
-        lengths[on[np.argsort(along)]] += (np.append(steps, 0) + np.append(0, steps)) / 2
-    return lengths
+def _lines(charge: FixedCharge, domain: Domain) -> np.ndarray:
+    """The doping's and each sheet's charge per nm of length; (term, node)."""
+    shape, inside = domain.layout.outline, wire_cells(domain.layout, domain.mesh)
+    to_circle = 2 * np.pi * shape.radius / shape.polygon.length if shape.radius else 1
+    sheets = [
+        sheet.density * to_circle * domain.elements.line_load(shape.lines(sheet.facets), inside)
+        for sheet in charge.sheets
+    ]
+    return np.array([charge.doping * domain.elements.area_load(inside), *sheets])
 
 
-def impurities(device: Device) -> np.ndarray:
-    """All of them, as rows (x, y, z, charge) in nm and e."""
-    wire, length = device.layout.outline.polygon, device.wire.length or 0
-    return np.vstack(
-        [np.empty((0, 4)), *(i.sample(wire, length) for i in device.impurities.values())]
-    )
-
-
-def _spread(mesh: Mesh, points: np.ndarray, slice_x: np.ndarray, own: slice) -> np.ndarray:
-    """Point charges shared linearly among the corners of their cells; (own slice, node)."""
-    corners = mesh.points[mesh.triangles]
-    found = shapely.STRtree(shapely.polygons(corners)).query_nearest(
-        shapely.points(points[:, 1:3]), all_matches=False
-    )
-    cells = found[1][np.argsort(found[0])]
-    frames = np.concatenate([corners[cells], np.ones((len(cells), 3, 1))], axis=2).swapaxes(1, 2)
-    targets = np.column_stack([points[:, 1:3], np.ones(len(cells))])
-    weights = np.linalg.solve(frames, targets[..., None])[..., 0] * points[:, 3:]
-    place = np.interp(points[:, 0], slice_x, np.arange(len(slice_x)))
-    charge, before = np.zeros((own.stop - own.start, len(mesh.points))), np.floor(place).astype(int)
-    for m, part in ((before, 1 + before - place), (before + 1, place - before)):
-        mine = (own.start <= m) & (m < own.stop)
-        where = m[mine, None] - own.start, mesh.triangles[cells[mine]]
-        np.add.at(charge, where, (part[:, None] * weights)[mine])
-    return charge
-
-
-def fixed_charge_potential(comm: Comm, device: Device, greens: Greens) -> np.ndarray:
-    """φ in mV, with all conductors grounded; (own slice, site). Collective."""
-    mesh, poisson, x = greens.mesh, greens.poisson, device.slice_x
-    own = share(comm, len(x)) if poisson else slice(0, 1)
-    edges = 2 * x[0] * np.arange(own.start, own.stop + 1)
-    in_wire = _areas(mesh, mesh.cells_in[len(device.layout.insulators) - 1])
-    charge = np.outer(np.diff(edges), device.wire.doping * in_wire)
-    for sheet in device.surface_charges.values():
-        covered = np.diff(np.clip(edges, *sheet.x) if sheet.x else edges)
-        charge += np.outer(covered, sheet.density * _lengths(mesh, device, sheet.facets))
+def fixed_charge_potential(charge: FixedCharge, greens: Greens) -> np.ndarray:
+    """φ in mV, with all conductors grounded; (own plane, site). Collective for a finite wire."""
+    domain, poisson, sites = greens.domain, greens.poisson, len(greens.space.sites)
+    if not (charge.doping or charge.sheets or charge.impurities):
+        return np.zeros((len(greens.laplace), sites))
+    lines, geometry = _lines(charge, domain), domain.grid.geometry
     if poisson is None:
         section = greens.sections[0]
-        return (
-            COULOMB
-            * solve(section.free_stiffness, charge[:, section.free])[:, : len(greens.lines[0])]
-        )
-    if len(points := impurities(device)):
-        charge += _spread(mesh, points, x, own)
-    return COULOMB * poisson.on_sites(poisson.of_fixed_charge(charge))
+        free = solve(section.free_stiffness, lines.sum(axis=0)[None, section.free])
+        return COULOMB * section.on_sites(free.T, sites).T
+    planes, whole = poisson.planes, (0.0, geometry.length or 0.0)
+    ranges = [whole, *(sheet.x or whole for sheet in charge.sheets)]
+    along = [sparse.csr_matrix(np.array([planes.line_load(*ends) for ends in ranges]))]
+    across = [sparse.csr_matrix(lines)]
+    if len(points := charge.points(geometry)):
+        along.append(sparse.diags(points[:, 3]) @ planes.point_loads(points[:, 0]))
+        across.append(domain.elements.at(points[:, 1:3]))
+    solution = poisson.of_fixed_charge(sparse.vstack(along, "csr"), sparse.vstack(across, "csr"))
+    return COULOMB * on_planes(poisson, solution)

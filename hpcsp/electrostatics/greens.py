@@ -4,31 +4,79 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import shapely
 
 from hpcsp.constants import COULOMB, VACUUM_PERMITTIVITY
-from hpcsp.device.device import Device
-from hpcsp.electrostatics.assembly import assemble, warm_up
 from hpcsp.electrostatics.boundary import Boundary, boundary_values
-from hpcsp.electrostatics.mesh import Mesh, make_mesh
 from hpcsp.electrostatics.modes import Modes, find_modes
-from hpcsp.electrostatics.poisson import Poisson, Probe
+from hpcsp.electrostatics.poisson import Poisson, Solution
+from hpcsp.electrostatics.sampling import Probe, Sampling, on_planes
 from hpcsp.electrostatics.section import Section, line_greens, solve
-from hpcsp.electrostatics.segments import Planes, Segments, find_segments, place_planes
-from hpcsp.parallel.shares import Comm, gather_rows
+from hpcsp.geometry.layout import TOUCH
+from hpcsp.geometry.mesh import Mesh
+from hpcsp.geometry.segments import find_segments
+from hpcsp.parallel.shares import Comm, gather_rows, resample, share
 from hpcsp.parallel.together import on_root, together
+from hpcsp.space.across import Space
+from hpcsp.space.assembly import warm_up
+from hpcsp.space.grids import Arrays, Grid
+from hpcsp.space.planes import Planes
+from hpcsp.space.slices import Slices
+
+
+class Domain:
+    """A geometry on its mesh: all that is quick to work out again, and the same on every rank.
+
+    Attributes
+    ----------
+    nodes_on : (conductor, node) bool array
+        The nodes in or on each conductor.
+    """
+
+    def __init__(self, grid: Grid, mesh: Mesh) -> None:
+        self.grid, self.layout, self.mesh = grid, grid.layout(), mesh
+        self.elements = grid.elements(self.layout, mesh)
+        nodes = shapely.points(self.elements.nodes)
+        shapes = [conductor.shape for conductor in self.layout.conductors]
+        self.nodes_on = np.array([shapely.distance(shape, nodes) < 2 * TOUCH for shape in shapes])
+        self.segments = find_segments(self.layout, mesh, self.nodes_on)
+
+    @cached_property
+    def planes(self) -> Planes:
+        return self.grid.planes(self.segments)
+
+    def boundary(self, voltages: np.ndarray) -> Boundary:
+        """The boundary values for `voltages`, of shape (conductor, plane) or (conductor, 1)."""
+        cover = np.array([self.planes.cover(*part.x) for part in self.layout.conductors])
+        return boundary_values(self.nodes_on, cover, voltages)
+
+    def join(
+        self,
+        comm: Comm,
+        sections: list[Section],
+        modes: list[Modes],
+        sites: int,
+        inverses: list[np.ndarray] | None = None,
+    ) -> Poisson:
+        """The 3D operator of a finite wire. Collective."""
+        chain = [(sections[kind], modes[kind]) for kind in self.segments.kinds]
+        return Poisson(comm, self.planes, chain, sites, inverses)
 
 
 @dataclass(frozen=True)
 class Greens:
-    """All the electrostatics of one geometry. An infinite wire is one slice, held by every rank.
+    """All the electrostatics of one grid. An infinite wire is one plane, held by every rank.
 
     Attributes
     ----------
+    space : Space
+        The wire's cross-section, made from `space_arrays`.
     lines : list of (site, site) arrays
         The 2D interaction ν of each distinct cross-section, in meV nm.
-    laplace : (own slice, conductor, site) array
+    laplace : (own plane, conductor, site) array
         The potential with one conductor at 1 and the others at 0.
     capacitance : (conductor, conductor) array
         Of the empty device, in aF; in aF/nm for an infinite wire.
@@ -36,8 +84,9 @@ class Greens:
         The factorised 3D Green's functions of a finite wire.
     """
 
-    mesh: Mesh
-    segments: Segments
+    domain: Domain
+    space: Space
+    space_arrays: Arrays
     sections: list[Section]
     modes: list[Modes]
     lines: list[np.ndarray]
@@ -45,42 +94,36 @@ class Greens:
     capacitance: np.ndarray
     poisson: Poisson | None
 
-    def hartree(self, electrons: np.ndarray) -> np.ndarray:
-        """The energy in meV that `electrons` (own slice, site) give on those sites. Collective."""
-        assert self.poisson
-        return COULOMB * self.poisson.on_sites(self.poisson.of_charge(electrons))
+
+class SlicedGreens:
+    """A finite wire's Green's functions between its slices. All methods are collective."""
+
+    def __init__(self, greens: Greens, slices: Slices) -> None:
+        assert greens.poisson
+        self.greens, self.poisson, self.slices = greens, greens.poisson, slices
+        self._matrix = self.poisson.planes.sampling(slices)
+        self._sampling = Sampling(self.poisson, self._matrix)
+
+    def from_planes(self, values: np.ndarray) -> np.ndarray:
+        """From (own plane, ...) to (own slice, ...)."""
+        return resample(self.poisson.comm, self._matrix, values)
+
+    @property
+    def laplace(self) -> np.ndarray:
+        """The potential with one conductor at 1; (own slice, conductor, site)."""
+        return self.from_planes(self.greens.laplace)
+
+    def hartree(self, electrons: np.ndarray, probe: Probe | None = None) -> np.ndarray:
+        """The energy in meV that `electrons` (own slice, site) give on those sites."""
+        return COULOMB * self._sampling.on_sites(self._sampling.of_charge(electrons, probe), probe)
 
     def within(self, patterns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """`hartree` on the amounts (own slice, pattern) of a few patterns, which is quicker.
 
         Those are this rank's own orthonormal rows, (pattern, site).
         """
-        poisson = self.poisson
-        assert poisson
-        probe = Probe(patterns, [patterns @ rows for rows in poisson.site_shapes])
-        return lambda amounts: COULOMB * poisson.on_sites(poisson.of_charge(amounts, probe), probe)
-
-
-def conductor_boundary(
-    device: Device, mesh: Mesh, planes: Planes, voltages: np.ndarray
-) -> Boundary:
-    """The boundary values for `voltages`, of shape (conductor, plane) or (conductor, 1)."""
-    cover = np.array([planes.cover(*conductor.x) for conductor in device.layout.conductors])
-    return boundary_values(mesh.nodes_on, cover, voltages)
-
-
-def join_segments(
-    comm: Comm,
-    device: Device,
-    segments: Segments,
-    sections: list[Section],
-    modes: list[Modes],
-    inverses: list[np.ndarray] | None = None,
-) -> Poisson:
-    """The 3D operator of a finite wire. Collective."""
-    planes = place_planes(segments, device.slice_x, device.lattice.spacing)
-    chain = [(sections[kind], modes[kind]) for kind in segments.kinds]
-    return Poisson(comm, planes, chain, len(device.cross_section.sites), inverses)
+        probe = Probe(patterns, [patterns @ rows for rows in self.poisson.site_shapes])
+        return lambda amounts: self.hartree(amounts, probe)
 
 
 def line_laplace(section: Section, nodes_on: np.ndarray, voltages: np.ndarray) -> np.ndarray:
@@ -92,40 +135,47 @@ def line_laplace(section: Section, nodes_on: np.ndarray, voltages: np.ndarray) -
     return potentials
 
 
-def _discretise(comm: Comm, device: Device) -> tuple[Mesh, Segments, list[Section]]:
+def plane_laplace(poisson: Poisson, boundary: Boundary, solution: Solution) -> np.ndarray:
+    """The `solution` for a `boundary` on (own plane, site), conductors included. Collective."""
+    given = boundary.values[share(poisson.comm, len(boundary.values))]
+    return on_planes(poisson, solution) + given @ boundary.patches[:, : poisson.sites]
+
+
+def _discretise(comm: Comm, grid: Grid) -> tuple[Domain, list[Section], Arrays]:
     mesh, assembler = None, comm.size - 1
     with together(comm):
         if comm.rank == 0:
-            mesh = make_mesh(device.layout, device.cross_section)
+            mesh = grid.mesh(grid.layout())
         elif comm.rank == assembler:
-            warm_up()  # dolfinx loads while gmsh works
-    shared: Mesh = comm.bcast(mesh)
-    segments = find_segments(device.layout, shared)
-    fields = [materials.permittivity for materials in segments.sections]
-    operators = on_root(comm, lambda: assemble(shared.points, shared.triangles, fields), assembler)
+            warm_up(grid.degree)  # dolfinx loads while gmsh works
+    domain = Domain(grid, comm.bcast(mesh))
+    fields = [materials.permittivity for materials in domain.segments.sections]
+    operators, arrays = on_root(
+        comm, lambda: grid.assemble(domain.layout, domain.elements, fields), assembler
+    )
     sections = [
-        Section(stiffness, mass, np.flatnonzero(~materials.fixed))
-        for (stiffness, mass), materials in zip(operators, segments.sections, strict=True)
+        Section(*pair, np.flatnonzero(~materials.fixed))
+        for pair, materials in zip(operators, domain.segments.sections, strict=True)
     ]
-    return shared, segments, sections
+    return domain, sections, arrays
 
 
-def compute_greens(comm: Comm, device: Device) -> Greens:
-    """Solve every Poisson problem that a geometry needs. Collective; PETSc must be running."""
-    mesh, segments, sections = _discretise(comm, device)
-    sites, screening = len(device.cross_section.sites), device.layout.outline.diameter
+def compute_greens(comm: Comm, grid: Grid) -> Greens:
+    """Solve every Poisson problem that a grid needs. Collective; PETSc must be running."""
+    domain, sections, arrays = _discretise(comm, grid)
+    space = grid.space(domain.layout, domain.elements, arrays)
+    sites, screening = len(space.sites), domain.layout.outline.diameter
     lines = [gather_rows(comm, line_greens(comm, s, sites, screening)) for s in sections]
-    units = np.eye(len(mesh.nodes_on))
-    if device.wire.length is None:
-        potentials = on_root(comm, lambda: line_laplace(sections[0], mesh.nodes_on, units))
+    units, common = np.eye(len(domain.nodes_on)), (domain, space, arrays, sections)
+    if grid.geometry.length is None:
+        potentials = on_root(comm, lambda: line_laplace(sections[0], domain.nodes_on, units))
         capacitance = VACUUM_PERMITTIVITY * potentials @ (sections[0].stiffness @ potentials.T)
-        laplace = potentials[None, :, :sites]
-        return Greens(mesh, segments, sections, [], lines, laplace, capacitance, None)
+        return Greens(*common, [], lines, potentials[None, :, :sites], capacitance, None)
 
-    modes = find_modes(comm, sections, mesh.mirror())
-    poisson = join_segments(comm, device, segments, sections, modes)
-    boundaries = [conductor_boundary(device, mesh, poisson.planes, unit[:, None]) for unit in units]
+    modes = find_modes(comm, sections, domain.elements.mirror())
+    poisson = domain.join(comm, sections, modes, sites)
+    boundaries = [domain.boundary(unit[:, None]) for unit in units]
     solutions = [poisson.of_boundary(boundary) for boundary in boundaries]
-    laplace = np.stack([poisson.on_sites(solution) for solution in solutions], axis=1)
+    laplace = [plane_laplace(poisson, *pair) for pair in zip(boundaries, solutions, strict=True)]
     capacitance = VACUUM_PERMITTIVITY * poisson.capacitance(boundaries, solutions)
-    return Greens(mesh, segments, sections, modes, lines, laplace, capacitance, poisson)
+    return Greens(*common, modes, lines, np.stack(laplace, axis=1), capacitance, poisson)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,7 @@ from hpcsp.parallel.together import together
 # Spectrum slicing shares out, and grows more slowly than LAPACK's cube. It pays from this product
 # of a matrix's size and the ranks on it, unless the matrix is small.
 SLICING_WORK, SLICING_SIZE = 1500, 600
+CONSISTENT = 8  # times as much with a consistent mass, whose factors are far fuller
 
 
 @dataclass(frozen=True)
@@ -27,18 +28,20 @@ class Modes:
     shapes: np.ndarray
 
 
+Pencil = tuple[sparse.csc_matrix, sparse.csc_matrix | None]  # K and M; None is the identity
+
+
 def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_matrix]:
-    """M-orthonormal columns that span the free nodes: the even and the odd ones, if K keeps them
-    apart.
-    """
-    scale, size = sparse.diags(section.mass[section.free] ** -0.5).tocsr(), len(section.free)
+    """Columns of unit mass that span the free nodes: even and odd ones, if nothing mixes those."""
+    size = len(section.free)
+    scale = sparse.diags(section.mass.diagonal()[section.free] ** -0.5).tocsr()
     if mirror is None or not np.isin(mirror[section.free], section.free).all():
         return [scale]
-    stiffness, mass = section.stiffness, section.mass
-    if abs(stiffness[mirror][:, mirror] - stiffness).max() > 1e-10 * stiffness.max():
-        return [scale]
-    if not np.allclose(mass[mirror], mass, rtol=1e-10, atol=0):
-        return [scale]
+    for matrix in (section.stiffness, section.mass):
+        apart = (matrix[mirror][:, mirror] - matrix)[section.free][:, section.free]
+        weights = sparse.diags(matrix.diagonal()[section.free] ** -0.5)
+        if abs(weights @ apart @ weights).max() > 1e-7:
+            return [scale]
     own, image = np.arange(size), np.searchsorted(section.free, mirror[section.free])
     identity = sparse.identity(size, format="csc")
     even = (identity + identity[:, image]) @ sparse.diags(np.where(own == image, 0.5, 0.5**0.5))
@@ -46,16 +49,30 @@ def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_m
     return [scale @ even.tocsc()[:, own <= image], scale @ odd.tocsc()[:, own < image]]
 
 
-def _cut(matrix: sparse.csc_matrix, wanted: int) -> float:
+def _pencil(section: Section, space: sparse.csr_matrix) -> Pencil:
+    mass = section.mass[section.free][:, section.free]
+    lumped = mass.nnz == len(section.free)
+    return (
+        (space.T @ section.free_stiffness @ space).tocsc(),
+        None if lumped else (space.T @ mass @ space).tocsc(),
+    )
+
+
+def _cut(pencil: Pencil, wanted: int) -> float:
     """A value in a gap of the spectrum, with about `wanted` eigenvalues below it."""
     from scipy.sparse.linalg import splu
 
+    matrix, mass = pencil
+
     def below(value: float) -> int:
-        shifted = matrix - value * sparse.identity(matrix.shape[0], format="csc")
+        identity = sparse.identity(matrix.shape[0], format="csc")
+        shifted = matrix - value * (identity if mass is None else mass)
         factor = splu(shifted, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
         return np.count_nonzero(factor.U.diagonal() < 0)
 
     high = 1.01 * abs(matrix).sum(axis=1).max()
+    while mass is not None and below(high) < matrix.shape[0]:
+        high *= 2
     if not 0 < wanted < matrix.shape[0]:
         return high if wanted else -1e-9 * high
     low = 1e-12 * high
@@ -67,14 +84,16 @@ def _cut(matrix: sparse.csc_matrix, wanted: int) -> float:
     return high
 
 
-def _slice(matrix: sparse.csc_matrix, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
+def _slice(pencil: Pencil, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:
     """A stretch of the spectrum, by SLEPc on this rank: values (mode,), vectors (mode, row)."""
     from slepc4py import SLEPc
 
+    matrix, mass = pencil
     size = matrix.shape[0]
     if low >= high:
         return np.empty(0), np.empty((0, size))
     with (
+        ExitStack() as stack,
         destroying(local_matrix(matrix.tocsr())) as operator,
         destroying(operator.createVecRight()) as vector,
         destroying(SLEPc.EPS().create(alone())) as solver,
@@ -84,8 +103,11 @@ def _slice(matrix: sparse.csc_matrix, low: float, high: float) -> tuple[np.ndarr
     ):
         operator.setOption(operator.Option.SYMMETRIC, True)
         solver.setOptionsPrefix("modes_")
-        solver.setOperators(operator)
-        solver.setProblemType(solver.ProblemType.HEP)
+        weight = (
+            None if mass is None else stack.enter_context(destroying(local_matrix(mass.tocsr())))
+        )
+        solver.setOperators(operator, weight)
+        solver.setProblemType(solver.ProblemType.HEP if mass is None else solver.ProblemType.GHEP)
         solver.setInterval(low, high)
         solver.setWhichEigenpairs(solver.Which.ALL)
         solver.setTolerances(1e-13)
@@ -101,25 +123,32 @@ def _slice(matrix: sparse.csc_matrix, low: float, high: float) -> tuple[np.ndarr
     return values, vectors
 
 
-def _diagonalise(comm: Comm, matrix: sparse.csc_matrix) -> tuple[np.ndarray, np.ndarray]:
+def _diagonalise(comm: Comm, pencil: Pencil) -> tuple[np.ndarray, np.ndarray]:
     """All values (mode,) and vectors (mode, row), on rank 0 at least. Collective."""
+    matrix, mass = pencil
     size = matrix.shape[0]
-    if comm.size * size >= SLICING_WORK and size >= SLICING_SIZE:
+    if (
+        comm.size * size >= SLICING_WORK * (1 if mass is None else CONSISTENT)
+        and size >= SLICING_SIZE
+    ):
         # A zero pivot leaves a gap in the modes, which the check below finds.
         own, low = (np.empty(0), np.empty((0, size))), np.inf
         with suppress(RuntimeError):
-            low = _cut(matrix, size * comm.rank // comm.size)
-        high = min([*comm.allgather(low)[comm.rank + 1 :], _cut(matrix, size)])
+            low = _cut(pencil, size * comm.rank // comm.size)
+        high = min([*comm.allgather(low)[comm.rank + 1 :], _cut(pencil, size)])
         with suppress(RuntimeError):
-            own = _slice(matrix, low, high)
+            own = _slice(pencil, low, high)
         values, vectors = (gather_rows(comm, part) for part in own)
         probe = np.random.default_rng(0).standard_normal(size)
-        if comm.bcast(abs(vectors @ probe @ vectors - probe).max() < 1e-7):
+        weighted = probe if mass is None else mass @ probe
+        if comm.bcast(abs(vectors @ weighted @ vectors - probe).max() < 1e-7):
             return values, vectors
     with together(comm):
         values, vectors = np.empty(0), np.empty((0, 0))
         if comm.rank == 0:
-            values, vectors = scipy.linalg.eigh(matrix.toarray(), driver="evd", overwrite_a=True)
+            dense = [part.toarray() for part in pencil if part is not None]
+            driver = "evd" if mass is None else "gvd"
+            values, vectors = scipy.linalg.eigh(*dense, driver=driver, overwrite_a=True)
     return values, vectors.T
 
 
@@ -132,8 +161,7 @@ def find_modes(comm: Comm, sections: list[Section], mirror: np.ndarray | None) -
     groups, found = min(len(tasks), comm.size), {}
     with split(comm, comm.rank % groups) as group, together(comm):
         for task in range(comm.rank % groups, len(tasks), groups):
-            section, space = tasks[task]
-            found[task] = _diagonalise(group, (space.T @ section.free_stiffness @ space).tocsc())
+            found[task] = _diagonalise(group, _pencil(*tasks[task]))
     modes = []
     for section in sections:
         parts = []

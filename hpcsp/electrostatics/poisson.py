@@ -1,8 +1,8 @@
 """Poisson's equation in 3D, solved exactly in the modes of each segment's cross-section.
 
-On prisms with lumped mass the operator is K ⊗ Mₓ + M ⊗ Kₓ. Each mode of (K, M) turns it into one
-tridiagonal problem along x, and the segments join through a Schur complement on the junction
-planes. Ranks share the slices for the step from sites to modes, and the modes for the step along x.
+On prisms the operator is K ⊗ Mₓ + M ⊗ Kₓ. Each mode of (K, M) turns it into one banded problem
+along x, and the segments join through a Schur complement on the junction planes. The ranks share
+the modes.
 """
 
 from __future__ import annotations
@@ -13,81 +13,85 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
-from scipy.linalg.lapack import dpttrf, dpttrs
+from scipy.linalg.lapack import dpbtrf, dpbtrs, dpttrf, dpttrs
 
 from hpcsp.electrostatics.boundary import Boundary
 from hpcsp.electrostatics.modes import Modes
 from hpcsp.electrostatics.section import Section
-from hpcsp.electrostatics.segments import Planes
-from hpcsp.parallel.shares import Comm, bounds, gather_rows, share, total, transpose
+from hpcsp.parallel.shares import Comm, gather_rows, share, total
+from hpcsp.space.planes import Planes
+
+CHARGES_AT_ONCE = 4096
 
 
-class _Segment:
-    """One segment, with its junctions held at zero. Arrays are (own mode, plane inside it)."""
+class Segment:
+    """One segment, with its junctions held at zero. Arrays are (own mode, plane inside it).
+
+    Attributes
+    ----------
+    closed, inside : slice
+        Its planes, with and without the junctions at its ends.
+    ends : dict
+        For each of those junctions, its place among the `closed` planes.
+    """
 
     def __init__(
         self, comm: Comm, section: Section, modes: Modes, planes: Planes, index: int
     ) -> None:
-        self.comm, self.section, self.modes = comm, section, modes
-        self.inside = planes.inside(index)
-        self.mode_edges = bounds(len(modes.eigenvalues), comm.size)
-        self.shapes = modes.shapes[:, share(comm, len(modes.eigenvalues))]
-        self.widths = np.diff(planes.edges)[self.inside]
-        links = np.concatenate([[0], 1 / np.diff(planes.x), [0]])
-        links = links[self.inside.start : self.inside.stop + 1]
-        # For each junction at its ends: the plane next to it, and the inverse distance.
-        self.ends = {index - 1: (0, links[0]), index: (-1, links[-1])}
-        self.ends = {junction: end for junction, end in self.ends.items() if end[1]}
+        self.section, self.modes = section, modes
+        own = share(comm, len(modes.eigenvalues))
+        self.shapes, eigenvalues = modes.shapes[:, own], modes.eigenvalues[own]
+        self.free_mass = section.mass[section.free]
+        self.widths, self.along = planes.operators(index)
+        first, count = int(planes.ends[index]), len(self.widths)
+        self.ends = {index - 1: 0, index: count - 1}
+        self.ends = {j: at for j, at in self.ends.items() if 0 <= j < len(planes.junctions)}
+        self.within = slice(int(index - 1 in self.ends), count - (index in self.ends))
+        self.closed = slice(first, first + count)
+        self.inside = slice(first + self.within.start, first + self.within.stop)
 
-        # All modes' chains, end to end, make one tridiagonal matrix for LAPACK.
-        eigenvalues = modes.eigenvalues[share(comm, len(modes.eigenvalues))]
-        diagonal = np.outer(eigenvalues, self.widths) + links[:-1] + links[1:]
-        beside = np.tile(np.append(-links[1:-1], 0), len(eigenvalues))[:-1]
-        self.shape = diagonal.shape
-        self.factor = dpttrf(diagonal.ravel(), beside)[:2] if diagonal.size > 1 else (diagonal,)
-        self.responses = {}
-        for junction, (plane, link) in self.ends.items():
-            pull = np.zeros(self.shape)
-            pull[:, plane] = link
-            self.responses[junction] = self.solve(pull)
-
-        averaging = planes.averaging()[:, self.inside].tocsr()
-        touched = np.flatnonzero(np.diff(averaging.indptr))
-        first, last = (touched[0], touched[-1] + 1) if len(touched) else (0, 0)
-        self.averaging = averaging[first:last]
-        slice_edges = bounds(averaging.shape[0], comm.size)
-        self.slice_edges = np.clip(slice_edges, first, last) - first
-        own = self.slice_edges[comm.rank : comm.rank + 2] + first - slice_edges[comm.rank]
-        self.own_slices = slice(*own) if own[1] > own[0] else slice(0, 0)
+        # All modes' chains, end to end, make one band matrix for LAPACK.
+        inner = self.along[self.within, self.within]
+        self.shape = len(eigenvalues), inner.shape[0]
+        banded = np.zeros((*self.shape, planes.degree + 1))
+        for distance in range(min(planes.degree + 1, self.shape[1])):
+            banded[:, : self.shape[1] - distance, distance] = inner.diagonal(distance)
+        banded[..., 0] += np.outer(eigenvalues, self.widths[self.within])
+        banded = banded.reshape(-1, planes.degree + 1).T
+        self._tridiagonal = planes.degree == 1 and banded.shape[1] > 1
+        if self._tridiagonal:
+            self._factor = dpttrf(banded[0], banded[1, :-1])[:2]
+        else:
+            self._factor = dpbtrf(banded, lower=1)[:1] if banded.size else ()
+        self._links = {j: -self.along[at, self.within] for j, at in self.ends.items()}
+        self.responses = {
+            junction: self.solve(np.tile(links.toarray(), (self.shape[0], 1)))
+            for junction, links in self._links.items()
+        }
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
-        if loads.size <= 1:
-            return loads / self.factor[0]
-        return dpttrs(*self.factor, loads.ravel())[0].reshape(self.shape)
-
-    def from_slices(self, charge: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        in_modes = charge[self.own_slices] @ shapes
-        by_mode = transpose(self.comm, in_modes, self.slice_edges, self.mode_edges)
-        return (self.averaging.T @ by_mode.T).T
-
-    def to_slices(self, field: np.ndarray, shapes: np.ndarray) -> np.ndarray:
-        by_mode = (self.averaging @ field.T).T
-        return transpose(self.comm, by_mode, self.mode_edges, self.slice_edges) @ shapes.T
+        if not loads.size:
+            return loads
+        if self._tridiagonal:
+            return dpttrs(*self._factor, loads.ravel())[0].reshape(self.shape)
+        return dpbtrs(*self._factor, loads.ravel(), lower=1)[0].reshape(self.shape)
 
     def from_nodes(self, values: np.ndarray) -> np.ndarray:
         """The own modes' amplitudes in a potential on all nodes of a plane."""
-        return (self.section.mass * values)[self.section.free] @ self.shapes
+        return self.free_mass @ values @ self.shapes
 
     def to_nodes(self, amplitudes: np.ndarray) -> np.ndarray:
         """The own modes' part of M times a potential, on all nodes of a plane."""
-        values = np.zeros(len(self.section.mass))
-        values[self.section.free] = self.shapes @ amplitudes
-        return values * self.section.mass
+        return self.free_mass.T @ (self.shapes @ amplitudes)
+
+    def flux(self, field: np.ndarray, junction: int) -> np.ndarray:
+        """For each own mode, what a field inside the segment sends into a junction."""
+        links = self._links[junction]
+        return field[:, links.indices] @ links.data
 
     def transfer(self, source: int, target: int) -> np.ndarray:
-        """For each own mode, the flux into one junction from unit potential on another."""
-        plane, link = self.ends[target]
-        return link * self.responses[source][:, plane]
+        """The same from unit potential on a junction."""
+        return self.flux(self.responses[source], target)
 
 
 @dataclass(frozen=True)
@@ -100,14 +104,6 @@ class Solution:
     junction_fields: np.ndarray
 
 
-@dataclass(frozen=True)
-class Probe:
-    """Orthonormal `patterns` (pattern, site), and each segment's modes on them, (pattern, mode)."""
-
-    patterns: np.ndarray
-    shapes: list[np.ndarray]
-
-
 class Poisson:
     """The inverse of −∇·ε∇ on the whole device. All methods are collective.
 
@@ -115,6 +111,8 @@ class Poisson:
     ----------
     inverses : list of (own free node, free node) arrays
         This rank's rows of each junction's inverted pivot block; computed unless given.
+    site_shapes : list of (site, mode) arrays
+        Each segment's modes in the wire.
     """
 
     def __init__(
@@ -126,46 +124,36 @@ class Poisson:
         inverses: list[np.ndarray] | None = None,
     ) -> None:
         self.comm, self.planes, self.sites = comm, planes, sites
-        self.segments = [_Segment(comm, *pair, planes, s) for s, pair in enumerate(chain)]
-        self.site_shapes = [modes.shapes[:sites] for _, modes in chain]
-        self.nodes = len(chain[0][0].mass)
+        self.segments = [Segment(comm, *pair, planes, s) for s, pair in enumerate(chain)]
+        in_wire = {id(modes): section.on_sites(modes.shapes, sites) for section, modes in chain}
+        self.site_shapes = [in_wire[id(modes)] for _, modes in chain]
+        self.nodes = chain[0][0].mass.shape[0]
         self.free = [
             np.intersect1d(left.free, right.free)
             for (left, _), (right, _) in zip(chain, chain[1:], strict=False)
         ]
-        averaging = planes.averaging()
-        self.on_junctions = averaging[share(comm, averaging.shape[0])][
-            :, planes.junctions
-        ].toarray()
         self.inverses = [] if inverses is None else inverses
         for junction in range(len(self.inverses), len(self.free)):
             self.inverses.append(self._invert_pivot(junction))
 
-    def _plane_operator(self, junction: int) -> sparse.csr_matrix:
-        """The operator's block on a junction plane, over all nodes."""
-        return sum(
-            s.section.stiffness / (2 * s.ends[junction][1])
-            + sparse.diags(s.section.mass * s.ends[junction][1])
-            for s in self.segments[junction : junction + 2]
-        ).tocsr()  # type: ignore[union-attr]
-
-    def _weighted_shapes(self, segment: _Segment, junction: int) -> np.ndarray:
-        free = self.free[junction]
-        rows = np.searchsorted(segment.section.free, free)
-        return segment.modes.shapes[rows] * segment.section.mass[free, None]
+    def _weighted_shapes(self, segment: Segment, junction: int) -> np.ndarray:
+        return segment.free_mass.T.tocsr()[self.free[junction]] @ segment.modes.shapes
 
     def _invert_pivot(self, junction: int) -> np.ndarray:
         comm, free = self.comm, self.free[junction]
         own = share(comm, len(free))
-        rows = self._plane_operator(junction)[free[own]][:, free].toarray()
+        rows = np.zeros((own.stop - own.start, len(free)))
         for segment in self.segments[junction : junction + 2]:
+            section, at = segment.section, segment.ends[junction]
+            block = section.stiffness * segment.widths[at] + section.mass * segment.along[at, at]
+            rows += block[free[own]][:, free].toarray()
             shapes = self._weighted_shapes(segment, junction)
             rows -= shapes[own] * gather_rows(comm, segment.transfer(junction, junction)) @ shapes.T
         if junction > 0:
             # Only modes that decay slowly enough link this junction to the one before.
             segment = self.segments[junction]
             transfer = gather_rows(comm, segment.transfer(junction - 1, junction))
-            slow = transfer > 1e-14 * transfer.max()
+            slow = abs(transfer) > 1e-14 * transfer.max()
             here = self._weighted_shapes(segment, junction)[:, slow] * transfer[slow]
             there = self._weighted_shapes(segment, junction - 1)[:, slow]
             inner = there[share(comm, len(there))].T @ (self.inverses[junction - 1] @ there)
@@ -194,62 +182,46 @@ class Poisson:
             fields[j] += divide(j, carry(j + 1, j))
         return fields
 
-    def _solve(self, loads: list[np.ndarray], junction_loads: np.ndarray) -> Solution:
-        """Here `junction_loads` is this rank's term of a sum over the ranks."""
+    def solve(self, loads: list[np.ndarray], junction_loads: np.ndarray) -> Solution:
+        """With all conductors grounded. `junction_loads` is this rank's term of a sum."""
         fields = [segment.solve(load) for segment, load in zip(self.segments, loads, strict=True)]
         if not self.free:
             return Solution(loads, fields, junction_loads, junction_loads)
         pulled = junction_loads.copy()
         for segment, field in zip(self.segments, fields, strict=True):
-            for junction, (plane, link) in segment.ends.items():
-                pulled[junction] += segment.to_nodes(link * field[:, plane])
+            for junction in segment.ends:
+                pulled[junction] += segment.to_nodes(segment.flux(field, junction))
         junction_fields = self._solve_junctions(total(self.comm, pulled))
         for segment, field in zip(self.segments, fields, strict=True):
             for junction, response in segment.responses.items():
                 field += response * segment.from_nodes(junction_fields[junction])[:, None]
         return Solution(loads, fields, junction_loads, junction_fields)
 
-    def on_sites(self, solution: Solution, probe: Probe | None = None) -> np.ndarray:
-        """A solution's mean over each own slice: (own slice, site), or on a `probe`'s patterns."""
-        joints = solution.junction_fields[:, : self.sites]
-        values = self.on_junctions @ (joints @ probe.patterns.T if probe else joints)
-        shapes = probe.shapes if probe else self.site_shapes
-        for segment, field, rows in zip(self.segments, solution.fields, shapes, strict=True):
-            values[segment.own_slices] += segment.to_slices(field, rows)
-        return values
+    def of_fixed_charge(self, along: sparse.csr_matrix, across: sparse.csr_matrix) -> Solution:
+        """In nm⁻¹, of a sum of products `along` (term, plane) and `across` (term, node).
 
-    def of_charge(self, charge: np.ndarray, probe: Probe | None = None) -> Solution:
-        """The solution in nm⁻¹ with all conductors grounded, for a `charge` shaped likewise."""
-        shapes = probe.shapes if probe else self.site_shapes
-        loads = [s.from_slices(charge, rows) for s, rows in zip(self.segments, shapes, strict=True)]
-        joints, junction_loads = (
-            self.on_junctions.T @ charge,
-            np.zeros((len(self.free), self.nodes)),
-        )
-        junction_loads[:, : self.sites] = joints @ probe.patterns if probe else joints
-        return self._solve(loads, junction_loads)
-
-    def of_fixed_charge(self, charge: np.ndarray) -> Solution:
-        """As `of_charge`, for `charge` (own slice, node) anywhere. Conductors absorb theirs."""
-        loads = [s.from_slices(charge[:, s.section.free], s.modes.shapes) for s in self.segments]
-        return self._solve(loads, self.on_junctions.T @ charge)
+        Conductors absorb their share.
+        """
+        loads = [np.zeros(segment.shape) for segment in self.segments]
+        for first in range(0, along.shape[0], CHARGES_AT_ONCE):
+            terms = slice(first, first + CHARGES_AT_ONCE)
+            for segment, load in zip(self.segments, loads, strict=True):
+                in_modes = across[terms][:, segment.section.free] @ segment.shapes
+                load += (along[terms, segment.inside].T @ in_modes).T
+        junction_loads = (along[:, self.planes.junctions].T @ across).toarray()
+        return self.solve(loads, junction_loads * (self.comm.rank == 0))
 
     def of_boundary(self, boundary: Boundary) -> Solution:
         """The solution of Laplace's equation on the free nodes, in the voltages' unit."""
-        loads = []
+        loads, junction_loads = [], np.zeros((len(self.free), self.nodes))
         for segment in self.segments:
-            section = segment.section
-            coupling = (section.stiffness @ boundary.patches.T)[section.free].T @ segment.shapes
-            load = -(boundary.values[segment.inside] @ coupling).T * segment.widths
-            for junction, (plane, link) in segment.ends.items():
-                voltages = boundary.on_plane(self.planes.junctions[junction])
-                load[:, plane] += link * segment.from_nodes(voltages)
-            loads.append(load)
-        junction_loads = np.zeros((len(self.free), self.nodes))
-        for junction in range(self.comm.rank, len(self.free), self.comm.size):
-            voltages = boundary.on_plane(self.planes.junctions[junction])
-            junction_loads[junction] = -self._plane_operator(junction) @ voltages
-        return self._solve(loads, junction_loads)
+            section, values = segment.section, boundary.values[segment.closed]
+            along = -np.hstack([segment.widths[:, None] * values, segment.along @ values])
+            across = np.hstack([m @ boundary.patches.T for m in (section.stiffness, section.mass)])
+            loads.append(segment.shapes.T @ across[section.free] @ along[segment.within].T)
+            for junction, at in segment.ends.items() if self.comm.rank == 0 else ():
+                junction_loads[junction] += across @ along[at]
+        return self.solve(loads, junction_loads)
 
     def capacitance(self, boundaries: list[Boundary], solutions: list[Solution]) -> np.ndarray:
         """∫ε ∇φ·∇φ′ between the Laplace solutions for `boundaries`, in nm; (case, case)."""
@@ -264,12 +236,10 @@ class Poisson:
         # The energy of the bare boundary values, less what relaxing the free nodes gains.
         energy = -total(self.comm, np.array(relaxed))
         patches, values = boundaries[0].patches, np.array([b.values for b in boundaries])
-        cuts = [0, *self.planes.junctions, len(self.planes.x) - 1]
-        for segment, first, last in zip(self.segments, cuts, cuts[1:], strict=False):
-            steps, part = np.diff(self.planes.x[first : last + 1]), values[:, first : last + 1]
-            widths = (np.append(steps, 0) + np.append(0, steps)) / 2
-            across = patches @ (segment.section.stiffness @ patches.T)
-            energy += np.einsum("akp,k,bkp->ab", part @ across, widths, part)
-            rise, along = np.diff(part, axis=1), patches @ segment.section.mass
-            energy += np.einsum("akp,k,bkp->ab", rise * along, 1 / steps, rise)
+        for segment in self.segments:
+            part, section = values[:, segment.closed], segment.section
+            pairs = (section.stiffness, sparse.diags(segment.widths)), (section.mass, segment.along)
+            for across, along in pairs:
+                acted = np.array([along @ case for case in part]) @ (patches @ (across @ patches.T))
+                energy += np.einsum("akp,bkp->ab", acted, part)
         return energy

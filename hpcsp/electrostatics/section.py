@@ -15,20 +15,20 @@ from hpcsp.parallel.together import together
 
 @dataclass(frozen=True)
 class Section:
-    """Poisson's operator on a cross-section. The free nodes start with the sites.
+    """Poisson's operator on a cross-section. The nodes start with the wire's sites.
 
     Attributes
     ----------
     stiffness : (node, node) sparse matrix
         K.
-    mass : (node,) array
+    mass : (node, node) sparse matrix
         M, weighted by the permittivity, in nm².
     free : (free node,) array
         The nodes that are on no conductor.
     """
 
     stiffness: sparse.csr_matrix
-    mass: np.ndarray
+    mass: sparse.csr_matrix
     free: np.ndarray
 
     @property
@@ -38,7 +38,16 @@ class Section:
     @property
     def grounded(self) -> bool:
         """Whether any conductor is in it."""
-        return len(self.free) < len(self.mass)
+        return len(self.free) < self.mass.shape[0]
+
+    def on_sites(self, values: np.ndarray, sites: int) -> np.ndarray:
+        """From (free node, ...) to (site, ...), with zero on a conductor."""
+        count = int(np.searchsorted(self.free, sites))
+        if count == sites:
+            return values[:sites]
+        whole = np.zeros((sites, *values.shape[1:]))
+        whole[self.free[:count]] = values[:count]
+        return whole
 
 
 def solve(matrix: sparse.csr_matrix, loads: np.ndarray) -> np.ndarray:
@@ -77,8 +86,7 @@ def line_greens(comm: Comm, section: Section, sites: int, screening: float) -> n
     with together(comm):
         matrix = section.free_stiffness
         if not section.grounded:
-            matrix = (matrix + sparse.diags(section.mass / screening**2)).tocsr()
-        own = share(comm, sites)
-        loads = np.eye(own.stop - own.start, len(section.free), own.start)
-        rows = COULOMB * solve(matrix, loads)[:, :sites]
+            matrix = (matrix + section.mass / screening**2).tocsr()
+        loads = section.free == np.arange(sites)[share(comm, sites), None]
+        rows = COULOMB * section.on_sites(solve(matrix, loads).T, sites).T
     return rows

@@ -45,7 +45,7 @@ class Table:
         )
 
     def within(self, patterns: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-        """As `Greens.within`. Collective."""
+        """As `SlicedGreens.within`. Collective."""
         comm, sites = self.comm, self.rows.shape[2]
         space = comm.bcast(np.linalg.qr(gather_rows(comm, patterns).T)[0])
         blocks = total(comm, np.tensordot(space[share(comm, sites)], self.rows @ space, (0, 0)))

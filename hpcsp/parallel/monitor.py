@@ -44,6 +44,9 @@ class Monitor:
     def note(self, text: str) -> None:
         """Something that the user may like to know. Called with the same text on all ranks."""
 
+    def detail(self, text: str) -> None:
+        """The same, but only worth a line beside a point's iterations."""
+
     def warn(self, text: str) -> None:
         """Something doubtful, which is said once though points repeat it. Called on rank 0."""
         if not text.endswith(self._warned):

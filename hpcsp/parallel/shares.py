@@ -72,17 +72,23 @@ def transpose(comm: Comm, rows: np.ndarray, row_edges: np.ndarray, edges: np.nda
     return columns.T
 
 
-def previous_row(comm: Comm, rows: np.ndarray) -> np.ndarray:
-    """The row just before this rank's share: shape (1, ...), or (0, ...) if none. Collective."""
-    holders = np.flatnonzero(comm.allgather(len(rows)))
-    before, after = holders[holders < comm.rank], holders[holders > comm.rank]
-    if not len(rows):
-        return rows
-    last = np.ascontiguousarray(rows[-1:])
-    sending = comm.Isend(last, int(after[0])) if len(after) else None
-    received = np.empty_like(last[: len(before[-1:])])
-    if len(before):
-        comm.Recv(received, int(before[-1]))
-    if sending is not None:
-        sending.Wait()
-    return received
+def fetch_rows(comm: Comm, rows: np.ndarray, wanted: slice) -> np.ndarray:
+    """The `wanted` rows of an array of which each rank holds a share, `rows`. Collective."""
+    if comm.size == 1:
+        return rows[wanted]
+    counts, starts, stops = np.array(comm.allgather((len(rows), wanted.start, wanted.stop))).T
+    edges, width = np.append(0, counts.cumsum()), int(np.prod(rows.shape[1:]))
+    first, last = (np.clip(end - edges[comm.rank], 0, len(rows)) for end in (starts, stops))
+    received = np.diff(np.clip(edges, wanted.start, wanted.stop))
+    fetched = np.empty((received.sum(), *rows.shape[1:]), rows.dtype)
+    sending = np.ascontiguousarray(rows), ((last - first) * width, first * width)
+    comm.Alltoallv(sending, (fetched, received * width))
+    return fetched
+
+
+def resample(comm: Comm, matrix: Any, rows: np.ndarray) -> np.ndarray:
+    """This rank's share of a banded CSR `matrix` times shared `rows`. Collective."""
+    own = matrix[share(comm, matrix.shape[0])]
+    wanted = slice(int(own.indices.min()), int(own.indices.max()) + 1) if own.nnz else slice(0, 0)
+    near = fetch_rows(comm, rows, wanted).reshape(-1, int(np.prod(rows.shape[1:])))
+    return (own[:, wanted] @ near).reshape(-1, *rows.shape[1:])

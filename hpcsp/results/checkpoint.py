@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import time
 from pathlib import Path
+from weakref import WeakValueDictionary
 
 import numpy as np
-import scipy.sparse as sparse
 
+from hpcsp.digest import digest
 from hpcsp.errors import StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.hdf5 import Dataset
 from hpcsp.parallel.shares import Comm, share
 from hpcsp.parallel.together import on_root, together
 from hpcsp.results.record import FORMAT
+from hpcsp.scf.active import ActiveLevels
 from hpcsp.scf.auxiliary import Auxiliary
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.mixing import Forgetful
+from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.progress import Checkpoints, Progress
+from hpcsp.solvers.transverse import ModeSolver
 
 INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
 FIGURES = ("occupied", "converged")
@@ -30,37 +34,39 @@ class CheckpointFiles(Checkpoints):
     def __init__(self, comm: Comm, folder: Path, index: int) -> None:
         self.comm, self.folder, self.prefix = comm, folder, f"checkpoint-{index:06d}-"
         self.due = time.monotonic() + INTERVAL
-        self._written: set[str] = set()
+        self._written: WeakValueDictionary[Path, Basis] = WeakValueDictionary()
+        self._used = False
 
-    def _paths(self, name: str) -> tuple[Path, Path]:
-        stem = self.prefix + name
+    def _paths(self, problem: FiniteProblem) -> tuple[Path, Path]:
+        stem = self.prefix + digest(repr(problem))
         return self.folder / f"{stem}-basis.h5", self.folder / f"{stem}.h5"
 
-    def save(self, name: str, progress: Progress, now: bool) -> None:
+    def save(self, problem: FiniteProblem, progress: Progress, now: bool) -> None:
         started = time.monotonic()
         if not self.comm.bcast(now or started > self.due):
             return
-        basis_path, state_path = self._paths(name)
+        basis_path, state_path = self._paths(problem)
         header, basis = {"kind": "checkpoint", "format": FORMAT}, progress.basis
-        if name not in self._written:
+        if self._written.get(basis_path) is not basis:
             # A state left from before belongs to orbitals with other signs.
             on_root(self.comm, lambda: state_path.unlink(missing_ok=True))
             auxiliary = basis.auxiliary
-            arrays = (auxiliary.external, auxiliary.hartree, basis.orbitals)
+            arrays = (auxiliary.external, auxiliary.hartree, basis.shapes[basis.profile])
             data = {n: Dataset(a, shared=True) for n, a in zip(BY_SLICE, arrays, strict=True)}
             data |= {n: Dataset(np.array(getattr(auxiliary, n))) for n in FIGURES}
             hdf5.write(self.comm, basis_path, header, data | {"energies": Dataset(basis.energies)})
-            self._written.add(name)
+            self._written[basis_path], self._used = basis, True
         mixer = progress.mixer
         state = {"potential": progress.potential, "done": progress.done}
+        state["last_step"] = progress.active.last_step
         state |= {"inputs": mixer.inputs, "residuals": mixer.residuals}
         hdf5.write(
             self.comm, state_path, header, {n: Dataset(np.array(v)) for n, v in state.items()}
         )
         self.due = time.monotonic() + max(INTERVAL, 20 * (time.monotonic() - started))
 
-    def load(self, name: str, kinetic: sparse.csr_matrix) -> Progress | None:
-        comm, paths = self.comm, self._paths(name)
+    def load(self, problem: FiniteProblem, modes: ModeSolver) -> Progress | None:
+        comm, paths = self.comm, self._paths(problem)
         if not on_root(comm, paths[1].exists):
             return None
         try:
@@ -78,12 +84,14 @@ class CheckpointFiles(Checkpoints):
         auxiliary = Auxiliary(own["external"], own["hartree"], twin, *figures)
         mixer = Forgetful(comm)
         mixer.inputs, mixer.residuals = list(whole["inputs"]), list(whole["residuals"])
-        self._written.add(name)
-        basis = Basis(comm, kinetic, auxiliary, own["orbitals"], whole["energies"])
-        return Progress(basis, whole["potential"], mixer, int(whole["done"]))
+        wire = comm, modes.space, problem.slices, modes.kinetic, auxiliary
+        basis = Basis(*wire, own["orbitals"], twin, whole["energies"])
+        self._written[paths[0]], self._used = basis, True
+        active = ActiveLevels(int(whole["done"]), float(whole["last_step"]))
+        return Progress(basis, whole["potential"], mixer, active.passes, active)
 
     def discard(self) -> None:
         """Remove the files, once the point itself is safe. Not collective."""
-        if self.comm.rank == 0 and self._written:
+        if self.comm.rank == 0 and self._used:
             for path in self.folder.glob(f"{self.prefix}*"):
                 path.unlink(missing_ok=True)

@@ -8,7 +8,7 @@ from typing import TextIO
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.device.lattice import PRIMITIVE, STEPS, Lattice, grid_neighbours
+from hpcsp.geometry.lattice import PRIMITIVE, STEPS, Lattice, grid_neighbours
 from hpcsp.results.point import Point
 
 TRIANGLE, TETRAHEDRON = 5, 10  # VTK's cell types. Wedges have no order that suits 9.5 and 9.7.
@@ -66,9 +66,14 @@ def _fields(point: Point) -> dict[str, np.ndarray]:
 def write_vtu(point: Point, file: TextIO) -> None:
     """Tetrahedra from x = 0 to L, or triangles for an infinite wire. Lengths are in nm.
 
-    The first points are the sites, slice by slice. The density integrates to the electron count.
+    The first points are the sites, slice by slice. The density integrates to the electron count: on
+    elements only nearly, as viewers draw straight lines between the nodes.
     """
-    section, cells, means = _section(point.device.cross_section)
+    if point.device.accuracy:  # elements reach the wall
+        section, cells = point["sites"], np.sort(point["triangles"])
+        means = sparse.identity(len(section), format="csr")
+    else:
+        section, cells, means = _section(point.device.cross_section)
     x, sites, rows = np.zeros(1), means.shape[1], np.zeros(1, int)
     if point.finite:
         # The end slices go on unchanged to the wire's ends.

@@ -9,10 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sparse
 
+from hpcsp.analysis.conductance import conductance_leads
 from hpcsp.device.device import Device
-from hpcsp.device.lattice import ROW
-from hpcsp.errors import HpcspError, InputError
-from hpcsp.quantum.effective import SIGMA_Z, EffectiveWire
+from hpcsp.errors import InputError
+from hpcsp.geometry.lattice import ROW
+from hpcsp.hamiltonian.listing import hamiltonian_of
+from hpcsp.results.kwant_export import kwant_system
+from hpcsp.scf.effective import EffectiveWire
+from hpcsp.space.slices import Slices
 
 
 class Point:
@@ -68,13 +72,28 @@ class Point:
         return "length" in self.input["wire"]
 
     @property
+    def _slices(self) -> Slices:
+        x = self["x"]
+        return Slices(len(x), 2 * float(x[0]), "accuracy" in self.input)
+
+    @property
+    def _unit_area(self) -> float:
+        """An orbital's amplitude squared, over this, is in nm⁻²."""
+        return 1.0 if "accuracy" in self.input else ROW * self.input["lattice"]["spacing"] ** 2
+
+    @property
     def _cell(self) -> float:
-        """The volume of a site in nm³, or its area in an infinite wire."""
-        lattice = self.input["lattice"]
-        return ROW * lattice["spacing"] ** 2 * (lattice["slice"] if self.finite else 1)
+        return self._unit_area * (self._slices.step if self.finite else 1)
+
+    def _triangles(self) -> np.ndarray:
+        """Of neighbouring sites. Format 1 did not store them."""
+        return self["triangles"] if "triangles" in self else self.device.cross_section.triangles()
 
     def orbital_shapes(self) -> np.ndarray:
-        """The orbitals, of unit norm over the sites: (slice, orbital, site), or (band, site)."""
+        """The orbitals: (slice, orbital, site), or (band, site).
+
+        On the lattice they have unit norm over the sites; on elements they are in nm⁻¹.
+        """
         return self["orbitals"][self["profile"]] if self.finite else self["orbitals"]
 
     def density(self) -> np.ndarray:
@@ -101,8 +120,10 @@ class Point:
     def _effective_wire(self) -> EffectiveWire:
         if not self.finite:
             raise InputError("An infinite wire has no effective 1D Hamiltonian. Give wire.length.")
-        constants = (float(self[name]) for name in ("hopping", "spin_orbit", "zeeman"))
-        return EffectiveWire(self["transverse"], self["overlap"], self["pairing"], *constants)
+        slices = self._slices
+        overlaps = self["overlap"], *(self[f"overlap_{d}"] for d in range(2, slices.reach + 1))
+        matrices = self["transverse"], overlaps, self["pairing"]
+        return EffectiveWire(hamiltonian_of(self.device), slices, *matrices)
 
     def hamiltonian(self, bdg: bool = True) -> sparse.csr_matrix:
         """The converged effective Hamiltonian in meV, with or without its hole half and pairing.
@@ -119,26 +140,4 @@ class Point:
         as block 1.
         """
         wire = self._effective_wire()
-        try:
-            import kwant
-        except ImportError:
-            raise HpcspError("Kwant is not installed. Install it, or use `hamiltonian`.") from None
-        chain, step = wire.bdg(), self.input["lattice"]["slice"]
-        size = chain.onsite.shape[1]
-        lattice, system = kwant.lattice.chain(step, norbs=size), kwant.Builder()
-        for m, block in enumerate(chain.onsite):
-            system[lattice(m)] = block
-        for m, block in enumerate(chain.hopping):
-            system[lattice(m), lattice(m + 1)] = block
-        if not leads:
-            return system
-        from hpcsp.analysis.conductance import conductance_leads
-
-        charge = np.kron(SIGMA_Z, np.eye(size // 2))
-        for direction, channels in zip((-1, 1), conductance_leads(self.device, wire), strict=True):
-            symmetry = kwant.TranslationalSymmetry([direction * step])
-            lead = kwant.Builder(symmetry, conservation_law=-charge)
-            lead[lattice(0)] = np.kron(SIGMA_Z, channels.onsite(wire.hopping))
-            lead[lattice(0), lattice(1)] = -wire.hopping * charge
-            system.attach_lead(lead)
-        return system
+        return kwant_system(wire, conductance_leads(self.device, wire) if leads else [])

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from hpcsp.device.device import digest
+from hpcsp.digest import digest
 from hpcsp.parallel import hdf5
 from hpcsp.parallel.hdf5 import Dataset
 from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import on_root
 from hpcsp.results.point import Point
 
-FORMAT = 1  # of results.h5, summary.json and the files of an unfinished run
+FORMAT = 2  # of results.h5, summary.json and the files of an unfinished run
 
 
 @dataclass

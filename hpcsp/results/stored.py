@@ -11,7 +11,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from hpcsp.device.device import digest
+from hpcsp.digest import digest
 from hpcsp.errors import InputError, StorageError
 from hpcsp.parallel import hdf5
 from hpcsp.results.point import Point

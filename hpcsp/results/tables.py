@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 
 from hpcsp.device.description import Description
-from hpcsp.device.table import unit_of
+from hpcsp.reading.table import unit_of
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
 
 _BY_UNIT = {
-    "meV": "band_edges energies residual orbital_error gap couplings induced_gap induced_gaps "
+    "meV": "band_edges energies residual orbital_error error_estimate errors gap couplings "
+    "induced_gap induced_gaps "
     "frozen_band_edges frozen_errors mu_shifts mu_shifts_perturbative mu_shift_low_field "
     "corrected_energies",
     "1/nm": "line_density",
@@ -83,7 +84,7 @@ def point_tables(point: Point) -> Iterator[tuple[str, str]]:
         for number, values in enumerate(point["effective_potential"].T, 1):
             columns[f"effective_potential_{number} (meV)"] = values
         for number, state in enumerate(point["states"], 1):
-            weight = (abs(state) ** 2).sum(axis=(1, 2, 3)) / point.input["lattice"]["slice"]
+            weight = (abs(state) ** 2).sum(axis=(1, 2, 3)) / point._slices.step
             columns[f"state_{number} (1/nm)"] = weight
         yield "along-x", _table(columns)
         potential, density = potential[len(potential) // 2], density[len(density) // 2]

@@ -6,9 +6,11 @@ moves the answer.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from hpcsp.quantum.levels import LevelFinder, Levels
+from hpcsp.solvers.levels import LevelFinder, Levels
 
 FLOOR = 0.0213  # meV: the poles account for every level above it, and SLEPc for those below
 PAIRED_WINDOW = (0.1, 0.3)  # meV: within these, as far as the next step may move a level
@@ -18,34 +20,38 @@ FIRST_COUNT, MOST_COUNT = 16, 48
 PATIENCE, GROWTH = 5, 4  # after so many passes, each takes so many more levels
 
 
+@dataclass
 class ActiveLevels:
     """The levels whose occupations are solved for exactly in a forecast.
 
     Attributes
     ----------
-    window : float
-        Up to which energy, in meV, those that were last found reach.
+    passes : int
+        How many the loop has made.
     last_step : float
         How far the electrons' potential last moved, in meV, and so may move again.
+    window : float
+        Up to which energy, in meV, those that were last found reach.
     """
 
-    def __init__(self, pairing: np.ndarray, thermal: float) -> None:
-        self.paired, self.smooth = pairing.any(axis=(1, 2)).all(), thermal > SMOOTH
-        self.window, self._passes, self.last_step = FLOOR, 0, np.inf
+    passes: int = 0
+    last_step: float = np.inf
+    window: float = FLOOR
 
     def stepped(self, step: np.ndarray, density: np.ndarray) -> None:
         """Note a `step` of the potential, by its root mean square over the electrons."""
         electrons, shifts = abs(np.einsum("maa->ma", density)) + 1e-12, np.einsum("maa->ma", step)
         self.last_step = float(np.sqrt(np.average(shifts**2, weights=electrons)))
-        self._passes += 1
+        self.passes += 1
 
-    def find(self, finder: LevelFinder) -> Levels:
+    def find(self, finder: LevelFinder, pairing: np.ndarray, thermal: float) -> Levels:
         """All below `FLOOR`, and the lowest of the others in the window. Collective."""
+        paired, smooth = pairing.any(axis=(1, 2)).all(), thermal > SMOOTH
         paired_window = float(np.clip(2 * self.last_step, *PAIRED_WINDOW))
-        self.window = FLOOR if self.smooth else paired_window if self.paired else UNPAIRED_WINDOW
-        most = min(FIRST_COUNT + GROWTH * max(self._passes - PATIENCE, 0), MOST_COUNT)
+        self.window = FLOOR if smooth else paired_window if paired else UNPAIRED_WINDOW
+        most = min(FIRST_COUNT + GROWTH * max(self.passes - PATIENCE, 0), MOST_COUNT)
         count = finder.count(self.window)
-        if count <= most or self.smooth:
+        if count <= most or smooth:
             return finder.below(self.window, count, count)
         needed = finder.count(FLOOR)
         levels = finder.below(FLOOR, needed, max(needed, most))

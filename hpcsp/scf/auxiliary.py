@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.sparse as sparse
 
+from hpcsp.hamiltonian.bands import Band
 from hpcsp.parallel.monitor import Monitor
-from hpcsp.parallel.shares import Comm
+from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import together
-from hpcsp.quantum.bands import Band
-from hpcsp.quantum.transverse import ModeSolver
 from hpcsp.scf.infinite import InfiniteWire
+from hpcsp.solvers.transverse import ModeSolver
 
 
 @dataclass(frozen=True)
@@ -101,25 +100,42 @@ def _guess(
     return start[m] + offsets[-1] + trend
 
 
-def find_orbitals(
+@dataclass(frozen=True)
+class TransverseModes:
+    """The auxiliary wires' lowest modes.
+
+    Attributes
+    ----------
+    shapes : (profile, mode, site) array
+        Once for each kind of own slice.
+    profile : (own slice,) array
+        Which of those each slice has.
+    energies : (slice, mode + 1) array
+        In meV, with the first that is left out; that one is infinite if none is.
+    """
+
+    shapes: np.ndarray
+    profile: np.ndarray
+    energies: np.ndarray
+
+
+def find_modes(
     comm: Comm,
-    kinetic: sparse.csr_matrix,
+    solver: ModeSolver,
     auxiliary: Auxiliary,
     count: int,
     tolerance: float,
     monitor: Monitor,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The `count` lowest modes of each own slice. Collective.
-
-    Returns their energies (own slice, orbital) in meV and shapes (own slice, orbital, site).
-    """
-    solver = ModeSolver(kinetic)
-    distinct, place = np.unique(auxiliary.twin, return_inverse=True)
-    energies = np.empty((len(distinct), count))
-    orbitals = np.empty((len(distinct), count, solver.sites))
+) -> TransverseModes:
+    """The `count` lowest modes of each slice. Collective."""
+    distinct, profile = np.unique(auxiliary.twin, return_inverse=True)
+    found = min(count + 1, solver.size)
+    energies = np.full((len(distinct), count + 1), np.inf)
+    shapes = np.empty((len(distinct), min(count, found), len(solver.space.sites)))
     with together(comm):
         for row, m in enumerate(distinct):
             potential = auxiliary.external[m] + auxiliary.hartree[m]
-            energies[row], orbitals[row] = solver.solve(potential, count, tolerance)
+            energies[row, :found], modes = solver.solve(potential, found, tolerance)
+            shapes[row] = modes[:count]
             monitor.progress("orbitals", row + 1, len(distinct))
-    return energies[place], orbitals[place]
+    return TransverseModes(shapes, profile, gather_rows(comm, energies[profile]))

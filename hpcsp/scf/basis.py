@@ -8,85 +8,128 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.parallel.shares import Comm, gather_rows, previous_row, share
+from hpcsp.hamiltonian import pairing
+from hpcsp.hamiltonian.terms import Hamiltonian
+from hpcsp.parallel.shares import Comm, fetch_rows, gather_rows, share
 from hpcsp.scf.auxiliary import Auxiliary
+from hpcsp.scf.effective import EffectiveWire
+from hpcsp.solvers.chain import Chain
+from hpcsp.space.across import Space
+from hpcsp.space.slices import Slices
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Basis:
     """Each rank holds its own slices' orbitals, and all ranks hold all matrix elements.
 
     Attributes
     ----------
-    orbitals : (own slice, orbital, site) array
-        The paper's S.
+    confinement : (site, site) sparse matrix
+        In meV.
+    shapes : (profile, orbital, site) array
+        The paper's S, once for each kind of own slice.
+    profile : (own slice,) array
+        Which of those each slice has.
     energies : (slice, orbital + 1) array
-        ε in meV, with the first level that is left out; that one is infinite if none is.
+        The auxiliary wires' band edges in meV, with the first that is left out, or else infinity.
     """
 
     comm: Comm
-    kinetic: sparse.csr_matrix
+    space: Space
+    slices: Slices
+    confinement: sparse.csr_matrix
     auxiliary: Auxiliary
-    orbitals: np.ndarray
+    shapes: np.ndarray
+    profile: np.ndarray
     energies: np.ndarray
 
     @property
     def count(self) -> int:
         """n_o."""
-        return self.orbitals.shape[1]
+        return self.shapes.shape[1]
 
     @property
     def own(self) -> slice:
-        return share(self.comm, len(self.energies))
+        return share(self.comm, self.slices.count)
 
-    def truncated(self, count: int) -> Basis:
-        """The lowest `count` orbitals only."""
-        orbitals = np.ascontiguousarray(self.orbitals[:, :count])
-        return Basis(
-            self.comm, self.kinetic, self.auxiliary, orbitals, self.energies[:, : count + 1]
-        )
+    @cached_property
+    def values(self) -> np.ndarray:
+        """The orbitals on the points; (own slice, orbital, point)."""
+        distinct = self.space.at_points(self.shapes)
+        return distinct if len(distinct) == len(self.profile) else distinct[self.profile]
 
     def project(self, potential: np.ndarray) -> np.ndarray:
         """From (own slice, site) to matrix elements (slice, orbital, orbital). Collective."""
-        elements = np.empty((len(self.orbitals), self.count, self.count))
-        batch = max(1, 2**17 // max(self.orbitals[:1].size, 1))  # stays in the processor's cache
+        values, potential = self.values, self.space.field_at_points(potential)
+        elements = np.empty((len(values), self.count, self.count))
+        batch = max(1, 2**17 // max(values[:1].size, 1))  # stays in the processor's cache
         for first in range(0, len(elements), batch):
             part = slice(first, first + batch)
-            weighted = self.orbitals[part] * potential[part, None]
-            elements[part] = weighted @ self.orbitals[part].swapaxes(1, 2)
+            elements[part] = (values[part] * potential[part, None]) @ values[part].swapaxes(1, 2)
         return gather_rows(self.comm, elements)
 
     def electrons(self, density: np.ndarray) -> np.ndarray:
         """From density matrices (slice, orbital, orbital) to electrons on (own slice, site)."""
-        return np.einsum("mai,mai->mi", density[self.own] @ self.orbitals, self.orbitals)
+        charge = np.einsum("mai,mai->mi", density[self.own] @ self.values, self.values)
+        return self.space.load(charge)
+
+    def within_slices(self, operator: sparse.csr_matrix) -> np.ndarray:
+        """An operator's elements; (slice, orbital, orbital). Collective."""
+        blocks = np.empty((len(self.shapes), self.count, self.count), operator.dtype)
+        for block, shapes in zip(blocks, self.shapes, strict=True):
+            block[:] = shapes @ (operator @ shapes.T)
+        return gather_rows(self.comm, blocks[self.profile])
+
+    def _between(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The products of each own slice's `left` with `right` of the slices after it."""
+        own, reach = self.own, self.slices.reach
+        beyond = fetch_rows(
+            self.comm, right, slice(own.stop, min(own.stop + reach, self.slices.count))
+        )
+        blocks = []
+        for d in range(1, reach + 1):
+            inner, outer = right[d:], beyond[max(d - len(right), 0) : d]
+            near = left[: len(inner)] @ inner.swapaxes(1, 2)
+            far = left[len(inner) :][: len(outer)] @ outer.swapaxes(1, 2)
+            blocks.append(gather_rows(self.comm, np.concatenate([near, far])))
+        return tuple(blocks)
+
+    def elements(self, operator: sparse.csr_matrix) -> Chain:
+        """An operator's elements, also between slices within the chain's reach. Collective."""
+        orbitals = self.shapes[self.profile]
+        acted = (orbitals.reshape(-1, orbitals.shape[2]) @ operator).reshape(orbitals.shape)
+        return Chain(self.within_slices(operator), self._between(acted, orbitals))
 
     @cached_property
-    def bare_elements(self) -> np.ndarray:
-        """Kinetic and external energy; (slice, orbital, orbital) in meV. Collective."""
-        distinct, place = np.unique(self.auxiliary.twin, return_inverse=True)
-        blocks = [self.orbitals[m] @ (self.kinetic @ self.orbitals[m].T) for m in distinct]
-        elements = np.reshape(blocks, (-1, self.count, self.count))
-        elements = gather_rows(self.comm, elements[place]) + self.project(self.auxiliary.external)
-        return (elements + elements.swapaxes(1, 2)) / 2
-
-    @cached_property
-    def overlap(self) -> np.ndarray:
-        """⟨φ of slice m | φ of slice m + 1⟩; (slice - 1, orbital, orbital). Collective."""
-        before = previous_row(self.comm, self.orbitals)
-        across = before @ self.orbitals[: len(before)].swapaxes(1, 2)
-        within = self.orbitals[:-1] @ self.orbitals[1:].swapaxes(1, 2)
-        return gather_rows(self.comm, np.concatenate([across, within]))
+    def bare(self) -> Chain:
+        """The confining terms and the external energy in meV, and the overlaps. Collective."""
+        elements = self.within_slices(self.confinement) + self.project(self.auxiliary.external)
+        overlaps = self._between(self.values, self.values)
+        return Chain((elements + elements.swapaxes(1, 2)) / 2, overlaps)
 
 
-def make_basis(
-    comm: Comm,
-    kinetic: sparse.csr_matrix,
-    auxiliary: Auxiliary,
-    energies: np.ndarray,
-    orbitals: np.ndarray,
-    count: int,
-) -> Basis:
-    """The basis of `count` orbitals, from own slices' modes with one more if there is one."""
-    energies = np.pad(energies, [(0, 0), (0, 1)], constant_values=np.inf)[:, : count + 1]
-    orbitals = np.ascontiguousarray(orbitals[:, :count])
-    return Basis(comm, kinetic, auxiliary, orbitals, gather_rows(comm, energies))
+def _unmixed(wire: EffectiveWire) -> EffectiveWire:
+    """`Heff1`: the orbitals are separate chains."""
+    diagonal = np.eye(wire.orbitals)
+    # An overlap of -1 only undoes an orbital's arbitrary sign.
+    steps = np.where(wire.overlaps[0] < 0, -1, 1) * diagonal
+    signs = np.concatenate([diagonal[None], steps.cumprod(axis=0)])
+    overlaps = tuple(signs[:-d] * signs[d:] for d in range(1, len(wire.overlaps) + 1))
+    elements = {
+        n: chain.map(lambda blocks: blocks * diagonal) for n, chain in wire.elements.items()
+    }
+    parts = wire.transverse * diagonal, overlaps, wire.pairing * diagonal, elements
+    return EffectiveWire(wire.hamiltonian, wire.slices, *parts)
+
+
+def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> EffectiveWire:
+    """A Hamiltonian projected on a basis, without any Hartree potential. Collective."""
+    space, slices, bare = basis.space, basis.slices, basis.bare
+    elements = {
+        number: basis.elements(product.across(space))
+        for number, product in enumerate(hamiltonian.products())
+        if product.across and not product.confines
+    }
+    gaps = pairing.along_wire(hamiltonian.pairings, space, slices, basis.within_slices, basis.count)
+    wire = EffectiveWire(hamiltonian, slices, bare.onsite, bare.hoppings, gaps, elements)
+    return wire if mixing else _unmixed(wire)

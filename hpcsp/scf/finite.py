@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.together import on_root
-from hpcsp.quantum.density import pole_sum
-from hpcsp.quantum.effective import EffectiveWire, spin_sum
-from hpcsp.quantum.eigensolver import Eigensolver
-from hpcsp.quantum.levels import LevelFinder, Levels
-from hpcsp.quantum.poles import fermi_poles, polarisation
 from hpcsp.scf.active import FLOOR, ActiveLevels, below_floor
-from hpcsp.scf.forecast import Forecast, Problem, forecast
+from hpcsp.scf.effective import EffectiveWire, undoubled
+from hpcsp.scf.forecast import Forecast, Pass, forecast
 from hpcsp.scf.hartree import Hartree
+from hpcsp.solvers.density import pole_sum
+from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.levels import LevelFinder, Levels
+from hpcsp.solvers.poles import fermi_poles, polarisation
 
 
 @dataclass(frozen=True)
@@ -51,26 +51,21 @@ class FiniteWire:
         self.comm, self.monitor, self.tolerance = solver.comm, monitor, tolerance
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
-        self.active = ActiveLevels(bare.pairing, thermal)
-
-    def hamiltonian(self, potential: np.ndarray) -> EffectiveWire:
-        return replace(self.bare, transverse=self.bare.transverse + potential)
+        self.active = ActiveLevels()
 
     def density(
         self, potential: np.ndarray, choose: Callable[[LevelFinder], Levels] = below_floor
     ) -> tuple[np.ndarray, Levels]:
         """The density matrices (slice, orbital, orbital) from all states, and the chosen levels."""
         with self.monitor.stage("BdG levels"):
-            finder = LevelFinder(self.solver, self.hamiltonian(potential))
+            finder = LevelFinder(self.solver, self.bare.plus(potential).chiral())
             levels = choose(finder)
         with self.monitor.stage("BdG density"):
             comm = self.comm
             # The fit is ill-conditioned: only the sum over one rank's poles is the Fermi function.
             limits = FLOOR, finder.chiral.norm_bound(), self.thermal, self.pole_error
             poles = on_root(comm, lambda: fermi_poles(*limits))
-            density = (
-                np.eye(potential.shape[1]) - spin_sum(pole_sum(comm, finder.chiral, poles)) / 2
-            )
+            density = finder.form.density(pole_sum(comm, finder.chiral, poles))
             # The levels that SLEPc found get their true weight in place of the poles'.
             missed = polarisation(levels.energies, self.thermal) - poles(levels.energies)
             return density + levels.density(np.diag(missed)), levels
@@ -81,14 +76,16 @@ class FiniteWire:
         """Where the loop would end, judging by the `density` and the active `levels` here."""
         assert self.hartree
         energies = self.active.window, self.thermal, self.active.last_step
-        problem = Problem(self.hamiltonian(potential), density, residual, levels, *energies)
-        return forecast(self.comm, self.hartree, problem, self.tolerance)
+        found = Pass(self.bare.plus(potential), density, residual, levels, *energies)
+        return forecast(self.comm, self.hartree, found, self.tolerance)
 
     def respond(self, potential: np.ndarray) -> Filled:
         """One pass. The active levels are filled as in the forecast, so that they can be pinned."""
         if self.hartree is None:
             return Filled(self.density(potential)[0], potential, potential)
-        density, levels = self.density(potential, self.active.find)
+        density, levels = self.density(
+            potential, lambda finder: self.active.find(finder, self.bare.pairing, self.thermal)
+        )
         with self.monitor.stage("Hartree update"):
             hartree = self.hartree(density)
             ahead = self.forecast(potential, density, hartree - potential, levels)
@@ -100,4 +97,8 @@ class FiniteWire:
     def lowest(self, potential: np.ndarray, count: int) -> Levels:
         """The `count` lowest levels in a Hartree potential."""
         with self.monitor.stage("BdG levels"):
-            return LevelFinder(self.solver, self.hamiltonian(potential)).lowest(count)
+            form = self.bare.plus(potential).chiral()
+            levels = LevelFinder(self.solver, form).lowest(form.copies * count)
+            return (
+                on_root(self.comm, lambda: undoubled(form, levels)) if form.copies > 1 else levels
+            )

@@ -18,12 +18,12 @@ import numpy as np
 
 from hpcsp.parallel.shares import Comm
 from hpcsp.parallel.together import together
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.levels import Levels
-from hpcsp.quantum.poles import COLDEST, polarisation
+from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.filling import fill_levels
 from hpcsp.scf.hartree import Hartree
 from hpcsp.scf.screening import Susceptibility
+from hpcsp.solvers.levels import Levels
+from hpcsp.solvers.poles import COLDEST, polarisation
 
 ACCURACY = 0.05  # of the step: the model is no better
 BLUR = 0.003  # the least kT of the active levels, over the step; it keeps the problem smooth
@@ -31,7 +31,7 @@ MOST_ROUNDS, SPACE_BYTES = 60, 2**28
 
 
 @dataclass(frozen=True)
-class Problem:
+class Pass:
     """A pass's Hamiltonian, and its `density` and `residual` as (slice, orbital, orbital).
 
     The active `levels` reach up to `window`, `thermal` is kT, and `swing` is about how large the
@@ -58,14 +58,14 @@ class Forecast:
 class _Projection:
     """The problem in a space of charges q, which are orthonormal in ⟨q, νq′⟩. On one rank."""
 
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.residual, self.levels, self.tolerance = problem.residual, problem.levels, tolerance
+    def __init__(self, found: Pass, tolerance: float) -> None:
+        self.residual, self.levels, self.tolerance = found.residual, found.levels, tolerance
         self.rest = Susceptibility(
-            problem.wire, problem.density, problem.thermal, problem.window, problem.swing
+            found.wire, found.density, found.thermal, found.window, found.swing
         )
-        self.present = np.diag(polarisation(self.levels.energies, problem.thermal))
+        self.present = np.diag(polarisation(self.levels.energies, found.thermal))
         self.bare = np.diag(self.levels.energies) + self.levels.project(self.residual)
-        self.thermal = max(problem.thermal, COLDEST)
+        self.thermal = max(found.thermal, COLDEST)
         self.blur = max(self.thermal, BLUR * abs(self.residual).max())
         room = int(np.clip(SPACE_BYTES // (2 * self.residual.nbytes), 12, MOST_ROUNDS))
         self.charges, self.potentials = np.empty((2, room, self.residual.size))
@@ -78,7 +78,12 @@ class _Projection:
     def solve(self) -> np.ndarray:
         """Set `forecast`, and give the part of its δρ that lies outside the space."""
         size = len(self.amounts)
-        terms = self.on_levels[:size], self.stiffness[:size, :size], self.force[:size]
+        copies = self.levels.copies  # each of which carries only a share of a level's charge
+        terms = (
+            self.on_levels[:size],
+            copies * self.stiffness[:size, :size],
+            copies * self.force[:size],
+        )
         while True:
             self.amounts, filled = fill_levels(self.bare, *terms, self.blur, self.amounts)
             step = self.residual + self._combine(self.potentials)
@@ -107,17 +112,17 @@ class _Projection:
         self.stiffness[size, : size + 1] += self.potentials[: size + 1] @ driven
         self.stiffness[:size, size] = self.stiffness[size, :size]
         self.force[size] = driven @ self.residual.ravel()
-        self.force[size] -= np.vdot(self.on_levels[size], self.present) / 2
+        self.force[size] -= np.vdot(self.on_levels[size], self.present) / (2 * self.levels.copies)
         self.amounts = np.append(self.amounts, 0)
         return self.solve()
 
 
-def forecast(comm: Comm, hartree: Hartree, problem: Problem, tolerance: float) -> Forecast:
+def forecast(comm: Comm, hartree: Hartree, found: Pass, tolerance: float) -> Forecast:
     """Collective. Rank 0 steers, and the others take part in the Hartree updates."""
     projection, charge = None, None
     with together(comm):
         if comm.rank == 0:
-            projection = _Projection(problem, tolerance)
+            projection = _Projection(found, tolerance)
             charge = projection.solve()
     while (charge := comm.bcast(charge)) is not None:
         potential = hartree(charge)

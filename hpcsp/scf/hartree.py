@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hpcsp.electrostatics.greens import Greens
+from hpcsp.electrostatics.greens import SlicedGreens
 from hpcsp.electrostatics.table import Table
 from hpcsp.parallel.shares import gather_rows
 from hpcsp.scf.basis import Basis
@@ -24,13 +24,12 @@ def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | Non
     Returns the amounts (own slice, orbital², pattern) and the orthonormal patterns (pattern,
     site), or None if so many are needed that nothing is gained.
     """
-    distinct, place = np.unique(basis.auxiliary.twin, return_inverse=True)
-    (first, second), sites = np.triu_indices(basis.count), basis.orbitals.shape[2]
-    if basis.count > MOST_ORBITALS or 8 * len(distinct) * len(first) * sites > PRODUCT_BYTES:
+    (first, second), (kinds, _, sites) = np.triu_indices(basis.count), basis.shapes.shape
+    if basis.count > MOST_ORBITALS or 8 * kinds * len(first) * sites > PRODUCT_BYTES:
         return None
-    rest: np.ndarray = np.empty((len(distinct), len(first), sites))
-    for row, m in enumerate(distinct):
-        rest[row] = basis.orbitals[m, first] * basis.orbitals[m, second]
+    rest: np.ndarray = np.empty((kinds, len(first), sites))
+    for row, values in enumerate(map(basis.space.at_points, basis.shapes)):
+        rest[row] = basis.space.load(values[first] * values[second])
     rest, random = rest.reshape(-1, sites), np.random.default_rng(0)
     amounts: np.ndarray = np.empty((len(rest), 0))
     patterns: np.ndarray = np.empty((0, sites))
@@ -45,12 +44,12 @@ def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | Non
         rest -= amounts[:, -len(new) :] @ new
     pair = np.empty((basis.count,) * 2, int)
     pair[first, second] = pair[second, first] = np.arange(len(first))
-    amounts = amounts.reshape(len(distinct), len(first), len(patterns))
-    return amounts[:, pair.ravel()][place], patterns
+    amounts = amounts.reshape(kinds, len(first), len(patterns))
+    return amounts[:, pair.ravel()][basis.profile], patterns
 
 
 def hartree_update(
-    interaction: Greens | Table, basis: Basis, mixing: bool, tolerance: float
+    interaction: SlicedGreens | Table, basis: Basis, mixing: bool, tolerance: float
 ) -> Hartree:
     """From density matrices to potentials, both (slice, orbital, orbital). Collective.
 

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcsp.quantum.bands import Band, Response
-from hpcsp.quantum.transverse import ModeSolver
+from hpcsp.hamiltonian.bands import Band, Response
 from hpcsp.scf.filling import fill
 from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Anderson
+from hpcsp.solvers.transverse import ModeSolver
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Bands:
     ----------
     edges : (band,) array
         Spin-averaged energies at k = 0 in meV, in the potential `hartree`.
-    modes : (band, site) array
+    modes, charges : (band, site) arrays
+        The amplitudes, and one electron's charge as Poisson's equation takes it.
     densities : (band,) array
         Electrons per nm.
     hartree : (site,) array
@@ -33,6 +34,7 @@ class Bands:
 
     edges: np.ndarray
     modes: np.ndarray
+    charges: np.ndarray
     densities: np.ndarray
     hartree: np.ndarray
     reciprocal: np.ndarray
@@ -64,7 +66,7 @@ def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 
 
 class InfiniteWire:
-    """Solves infinite wires of one lattice and material, one after another, on one rank."""
+    """Solves infinite wires of one space and material, one after another, on one rank."""
 
     def __init__(self, modes: ModeSolver, tolerance: float, limit: int) -> None:
         self.modes, self.tolerance, self.limit = modes, tolerance, limit
@@ -82,11 +84,11 @@ class InfiniteWire:
 
         `external` and `hartree` are (site,) in meV. `nu` is the interaction, or None for none.
         """
-        sites = len(external)
+        sites = self.modes.size
         while True:
             count = min(max(self._needed, least), sites)
             edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
-            weights = modes**2
+            weights = self.modes.space.charges(modes)
             potentials = np.zeros(weights.shape) if nu is None else _times(weights, nu)
             reciprocal = weights @ potentials.T
             bare = edges - weights @ hartree
@@ -98,7 +100,7 @@ class InfiniteWire:
             filled = np.flatnonzero(edges < band.cutoff)
             self._needed = filled[-1] + 2 if len(filled) else 1
             if self._needed <= count or count == sites:
-                return Bands(edges, modes, densities, densities @ potentials, reciprocal)
+                return Bands(edges, modes, weights, densities, densities @ potentials, reciprocal)
             self._needed = count + 2 + count // 2
 
     def solve(

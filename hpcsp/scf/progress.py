@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-import scipy.sparse as sparse
 
+from hpcsp.scf.active import ActiveLevels
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.problems import FiniteProblem
+from hpcsp.solvers.transverse import ModeSolver
 
 
 @dataclass
@@ -19,13 +21,15 @@ class Progress:
     potential: np.ndarray
     mixer: Anderson
     done: int = 0
+    active: ActiveLevels = field(default_factory=ActiveLevels)
 
 
 class Checkpoints:
     """Keeps nothing. `hpcsp.results.checkpoint` keeps files. All methods are collective."""
 
-    def load(self, name: str, kinetic: sparse.csr_matrix) -> Progress | None:
+    def load(self, problem: FiniteProblem, modes: ModeSolver) -> Progress | None:
+        """A problem's loop as it was saved. `modes` has the space that its orbitals are in."""
         return None
 
-    def save(self, name: str, progress: Progress, now: bool) -> None:
-        """Keep the state of the loop called `name`, if it is time to or if `now`."""
+    def save(self, problem: FiniteProblem, progress: Progress, now: bool) -> None:
+        """Keep the state of a problem's loop, if it is time to or if `now`."""

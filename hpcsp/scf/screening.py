@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from hpcsp.quantum.effective import EffectiveWire
+from hpcsp.scf.effective import EffectiveWire
 
 # A Fermi sea responds more strongly near 2k_F than a fluid does. Softer terms imitate that.
 SOFT_GRADIENT, SOFT_PRESSURE = 0.3, 0.7
@@ -34,7 +34,7 @@ class Susceptibility:
         occupation = np.maximum(np.einsum("maa->am", density), 1e-12)
         edges, gaps = np.einsum("maa->am", wire.transverse), abs(np.einsum("maa->am", wire.pairing))
         one_spin = wire.hopping * (np.pi * occupation) ** 2
-        stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.zeeman))
+        stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.band.zeeman))
         stiffness = SOFT_PRESSURE * stiffness + 2 * (gaps + thermal) + 0.02
         apart, surplus = edges[:, None] - edges, occupation - occupation[:, None]
         width = (stiffness + stiffness[:, None]) / 4

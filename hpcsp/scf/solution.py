@@ -6,44 +6,49 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcsp.device.device import Device
 from hpcsp.electrostatics.greens import Greens
-from hpcsp.quantum.bands import Band
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.hybrid import Reduced
-from hpcsp.quantum.levels import Levels
+from hpcsp.hamiltonian.bands import Band
 from hpcsp.scf.basis import Basis
+from hpcsp.scf.effective import EffectiveWire
+from hpcsp.scf.hybrid import Reduced
 from hpcsp.scf.infinite import Bands
+from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
+from hpcsp.solvers.levels import Levels
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`external` and `hartree` are in meV: (site,), or (own slice, site) for a finite wire."""
+    """`external` and `hartree` are in meV: (site,), or (own slice, site) for a finite wire.
 
-    device: Device
+    The `band_edges` of a finite wire are those at its middle.
+    """
+
     greens: Greens
     converged: bool
     iterations: int
     residual: float
     external: np.ndarray
     hartree: np.ndarray
+    band_edges: np.ndarray
 
 
 @dataclass(frozen=True)
 class InfiniteSolution(Solution):
     """The same on all ranks."""
 
+    problem: InfiniteProblem
     band: Band
     bands: Bands
 
     @property
-    def band_edges(self) -> np.ndarray:
-        return self.bands.edges
-
-    @property
     def electrons(self) -> np.ndarray:
         """Electrons per nm; (site,)."""
-        return self.bands.densities @ self.bands.modes**2
+        return self.bands.densities @ self.bands.charges
+
+    @property
+    def density(self) -> np.ndarray:
+        """Electrons per nm³; (site,)."""
+        return self.bands.densities @ self.bands.modes**2 / self.greens.space.unit_area
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,16 @@ class HybridSolution(InfiniteSolution):
     def electrons(self) -> np.ndarray:
         return self.on_sites
 
+    @property
+    def density(self) -> np.ndarray:
+        return self.on_sites / self.greens.space.unit_area
+
 
 @dataclass(frozen=True)
 class FiniteSolution(Solution):
     """`potential` is the Hartree part of `wire`; it and `density` are (slice, orbital, orbital)."""
 
+    problem: FiniteProblem
     basis: Basis
     wire: EffectiveWire
     potential: np.ndarray
@@ -75,10 +85,9 @@ class FiniteSolution(Solution):
         return np.einsum("maa->ma", self.wire.transverse)
 
     @property
-    def band_edges(self) -> np.ndarray:
-        return self.effective_potential[len(self.density) // 2]
-
-    @property
     def line_density(self) -> np.ndarray:
         """Electrons per nm; (slice,)."""
-        return np.einsum("maa->m", self.density) / self.device.lattice.slice
+        return np.einsum("maa->m", self.density) / self.problem.slices.step
+
+
+AnySolution = FiniteSolution | InfiniteSolution

@@ -5,16 +5,21 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sparse
 
+from hpcsp.geometry.shell import build_shell
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, total
 from hpcsp.parallel.together import on_root, together
-from hpcsp.quantum.hybrid import Grid, Hybrid, Reduced, make_grid
-from hpcsp.quantum.transverse import ModeSolver
+from hpcsp.scf.hybrid import Grid, Hybrid, Reduced, make_grid
 from hpcsp.scf.infinite import Bands
 from hpcsp.scf.loop import self_consistent
 from hpcsp.scf.mixing import Anderson
+from hpcsp.scf.problems import InfiniteProblem
 from hpcsp.scf.solution import HybridSolution, InfiniteSolution
+from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.across import Space
+from hpcsp.space.lattice_space import LatticeSpace
 
 MODES_ABOVE = 30  # of the wire, beyond the occupied ones
 BASIS_COST = 10  # in points of k
@@ -37,28 +42,45 @@ class Filled:
     aim: np.ndarray
 
 
+def hybrid_wire(problem: InfiniteProblem, space: Space) -> Hybrid:
+    """The wire with its superconductor's own lattice."""
+    given, hamiltonian = problem.shell, problem.hamiltonian
+    assert given and isinstance(space, LatticeSpace)
+    shell = build_shell(space.lattice, given.shape)
+    fermi = given.chemical_potential * sparse.identity(len(shell.sites))
+    return Hybrid(
+        replace(hamiltonian.band(problem.thermal), gap=given.parent_gap),
+        hamiltonian.confinement(space),
+        (given.stiffness * shell.laplacian - fermi).tocsr(),
+        given.stiffness,
+        -given.hopping * shell.links,
+        given.window,
+    )
+
+
 def solve_strong(
-    comm: Comm, weak: InfiniteSolution, hybrid: Hybrid, nu: np.ndarray | None, monitor: Monitor
+    comm: Comm, weak: InfiniteSolution, nu: np.ndarray | None, monitor: Monitor
 ) -> HybridSolution:
     """Iterate from the `weak`-coupling solution, with `nu` or else in its potential. Collective."""
-    device, external = weak.device, weak.external
-    settings, modes = device.solver, ModeSolver(hybrid.kinetic)
+    problem, external, space = weak.problem, weak.external, weak.greens.space
+    hybrid = hybrid_wire(problem, space)
+    modes = ModeSolver(space, hybrid.kinetic)
     count = min(
-        max(np.count_nonzero(weak.band_edges < 0) + MODES_ABOVE, settings.levels), len(external)
+        max(np.count_nonzero(weak.band_edges < 0) + MODES_ABOVE, problem.levels), len(external)
     )
 
     def lowest(hartree: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return on_root(
-            comm, lambda: modes.solve(external + hartree, count, 0.1 * settings.tolerance)
+            comm, lambda: modes.solve(external + hartree, count, 0.1 * problem.tolerance)
         )
 
     # The shell pushes the wire's bands about, so the fine part of the grid reaches past them.
     push = np.linalg.norm(hybrid.coupling.T @ lowest(weak.hartree)[1][0])
-    depth = max(-weak.band_edges.min(), 0) + push + abs(device.zeeman) + hybrid.window
-    depth = comm.bcast(4 * np.ceil((1.1 * depth + 20 * device.thermal_energy) / 4))
-    grid = on_root(comm, lambda: make_grid(hybrid, depth, np.pi / device.lattice.spacing))
+    depth = max(-weak.band_edges.min(), 0) + push + abs(hybrid.band.zeeman) + hybrid.window
+    depth = comm.bcast(4 * np.ceil((1.1 * depth + 20 * problem.thermal) / 4))
+    grid = on_root(comm, lambda: make_grid(hybrid, depth, np.pi / problem.grid.spacing))
     own = own_points(comm, grid, np.arange(len(grid.k)))
-    smooth = replace(hybrid.band, gap=0, zeeman=0, thermal=max(device.thermal_energy, 1.0))
+    smooth = replace(hybrid.band, gap=0, zeeman=0, thermal=max(problem.thermal, 1.0))
 
     def respond(hartree: np.ndarray) -> Filled:
         edges, shapes = lowest(hartree)
@@ -68,7 +90,7 @@ def solve_strong(
         electrons = total(comm, electrons)
         potentials = 0 * shapes if nu is None else shapes**2 @ nu
         new = comm.bcast(hartree if nu is None else nu @ electrons)
-        bands = Bands(edges, shapes, np.zeros(count), new, shapes**2 @ potentials.T)
+        bands = Bands(edges, shapes, shapes**2, np.zeros(count), new, shapes**2 @ potentials.T)
         # The aim is as if the bare wire's bands did the screening.
         states = smooth.response(edges)[1]
         system = np.eye(count) + bands.reciprocal * states
@@ -76,7 +98,7 @@ def solve_strong(
         return Filled(reduced, bands, electrons, new, new - (states * shifts) @ potentials)
 
     for step in self_consistent(
-        respond, weak.hartree, Anderson(comm), settings.tolerance, settings.max_iterations
+        respond, weak.hartree, Anderson(comm), problem.tolerance, problem.max_iterations
     ):
         monitor.iteration(
             step.number, step.residual, f"{step.state.electrons.sum():.6g} electrons/nm"
@@ -84,11 +106,12 @@ def solve_strong(
     state = step.state
     status = step.converged and weak.converged, step.number, step.residual
     return HybridSolution(
-        device,
         weak.greens,
         *status,
         external,
         state.hartree,
+        state.bands.edges,
+        problem,
         hybrid.band,
         state.bands,
         state.electrons,

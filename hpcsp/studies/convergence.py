@@ -12,14 +12,15 @@ from hpcsp.errors import InputError
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, world
 from hpcsp.parallel.together import on_root
-from hpcsp.quantum.eigensolver import Eigensolver
 from hpcsp.results import convergence_table
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
+from hpcsp.solvers.eigensolver import Eigensolver
 from hpcsp.studies.study import Folder, Study, conduct
 from hpcsp.studies.sweep import opened
 
 ORBITALS, SPACING, SLICE = "solver.orbitals", "lattice.spacing", "lattice.slice"
+SIZE = "accuracy.element_size"  # takes the spacing's place on elements
 EXTRAPOLATED = ("band_edges", "energies", "line_density")
 
 
@@ -51,20 +52,20 @@ def _plan(
         base = {ORBITALS: own if own in counts or not counts else counts[-1]}
     if base not in points:
         points.append(base)
-    for key, steps in ((SPACING, spacings), (SLICE, slices)):
+    for key, steps in ((SIZE if device.accuracy else SPACING, spacings), (SLICE, slices)):
         others = sorted(set(steps) - {device.get(key)}, reverse=True)
         if steps and not others:
             raise InputError(f"{source}: {key}: is {steps[0]:g} already. List another value too.")
         points += [base | {key: step} for step in others]
-    return Study("converge", device, points, list(range(len(points))))
+    return Study("converge", device, points, list(range(len(points))), adapt=False)
 
 
 def _normal_levels(solver: Eigensolver, point: Point, count: int | None) -> np.ndarray:
     """The lowest `count` levels without pairing, or all occupied ones, by spectrum slicing."""
     wire = point._effective_wire()
     solver.set(wire.normal())
-    low = np.linalg.eigvalsh(wire.transverse).min() - abs(wire.zeeman) - 1
-    low -= 2 * (np.hypot(wire.hopping, wire.spin_orbit) - wire.hopping)
+    low = np.linalg.eigvalsh(wire.transverse).min() - abs(wire.band.zeeman) - 1
+    low -= wire.band.spin_orbit_energy
     high, step = 0.0, 0.0123
     count = None if count is None else min(count, solver.size)
     while count and solver.count_below(high) < count:
@@ -90,13 +91,14 @@ def _orbital_report(
     solver.close()
 
     def report() -> dict[str, Any]:
-        density = best.density()
+        density, weights = best.density(), abs(best["site_weights"])
+        electrons = max((density @ weights).sum(), 1e-300)
         rows = [
             {
                 "orbitals": point.summary["orbitals"],
                 "normal_error": _largest_change(own, levels[-1]),
                 "bdg_error": _largest_change(point.energies, best.energies),
-                "density_error": abs(point.density() - density).sum() / max(density.sum(), 1e-300),
+                "density_error": (abs(point.density() - density) @ weights).sum() / electrons,
                 "normal_levels": own.tolist(),
             }
             for point, own in zip(points, levels, strict=True)
@@ -112,16 +114,25 @@ def _orbital_report(
     return on_root(comm, report)
 
 
+def _step_and_order(key: str, point: Point) -> tuple[float, int]:
+    """A step in nm, and the power of it that a smooth problem's error falls with."""
+    if "resolution" not in point.summary:
+        return point.device.get(key), 2
+    used = point.summary["resolution"]
+    return (used["slice"], 6) if key == SLICE else (used["element_size"], 2 * used["degree"])
+
+
 def _extrapolation(key: str, points: list[Point]) -> dict[str, Any]:
-    """To a step of zero, as step², from the two finest of `points`."""
-    points = sorted(points, key=lambda point: -point.device.get(key))
-    steps = [point.device.get(key) for point in points]
+    """To a step of zero, from the two finest of `points`."""
+    by_step = {_step_and_order(key, point): point for point in points}
+    steps, orders = zip(*sorted(by_step, reverse=True), strict=True)
+    points = [by_step[pair] for pair in zip(steps, orders, strict=True)]
     rows: list[dict[str, Any]] = [{"step": step} for step in steps]
     limit = {}
     for name in (name for name in EXTRAPOLATED if name in points[0].summary):
         values = [np.atleast_1d(point.summary[name]) for point in points]
         values = [value[: min(map(len, values))] for value in values]
-        weight = steps[-1] ** 2 / (steps[-2] ** 2 - steps[-1] ** 2)
+        weight = 1 / ((steps[-2] / steps[-1]) ** orders[-1] - 1)
         zero = values[-1] + weight * (values[-1] - values[-2])
         limit[name] = zero[0] if name == "line_density" else zero.tolist()
         for row, value in zip(rows, values, strict=True):
@@ -131,16 +142,16 @@ def _extrapolation(key: str, points: list[Point]) -> dict[str, Any]:
 
 def _report(comm: Comm, folder: Folder, tolerance: float, monitor: Monitor) -> dict[str, Any]:
     points = [point for point in on_root(comm, lambda: Results(folder)) if point.converged]
-    plain = [point for point in points if not {SPACING, SLICE} & set(point.parameters)]
+    plain = [point for point in points if not {SPACING, SIZE, SLICE} & set(point.parameters)]
     report: dict[str, Any] = {"tolerance": tolerance}
     if len(plain) > 1:
         report = _orbital_report(comm, plain, tolerance, monitor)
-    for key in (SPACING, SLICE):
+    for key, name in ((SPACING, "spacing"), (SIZE, "spacing"), (SLICE, "slice")):
         refined = [point for point in points if key in point.parameters]
         count = refined[0].parameters.get(ORBITALS) if refined else None
         refined += [point for point in plain if refined and point.parameters.get(ORBITALS) == count]
-        if len(refined) > 1:
-            report[key.removeprefix("lattice.")] = _extrapolation(key, refined)
+        if len({_step_and_order(key, point) for point in refined}) > 1:
+            report[name] = _extrapolation(key, refined)
     return report
 
 

@@ -9,10 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+import shapely
+
 from hpcsp.device.device import Device
 from hpcsp.errors import InputError
 from hpcsp.parallel.shares import Comm
-from hpcsp.quantum.density import BATCH_BYTES
+from hpcsp.solvers.density import BATCH_BYTES
+from hpcsp.space.grids import Grid, LatticeGrid
+from hpcsp.studies.building import Resolution, first_resolution
 
 LIBRARIES = 170e6  # bytes, once all are loaded
 ORBITALS_GUESSED = 10  # when n_o is left to be chosen
@@ -30,27 +34,49 @@ class Estimate:
         return LIBRARIES + self.cross_section + self.slices
 
 
-def estimate_memory(device: Device, ranks: int) -> Estimate:
+def _sizes(device: Device, grid: Grid) -> tuple[float, float, float]:
+    """About how many sites, points and nodes a grid has."""
+    layout = device.layout
+    if isinstance(grid, LatticeGrid):
+        sites = float(len(device.cross_section.sites))
+        conductors = len({region.shape.wkb for region in layout.conductors})
+        return sites, sites, sites * (1.3 + 0.15 * conductors) + 150
+    shapes = {region.shape.wkb: region.shape for region in layout.regions}.values()
+    corners = sum(min(shapely.count_coordinates(shape), 8) for shape in shapes)
+    cells = 3.5 * layout.outline.polygon.area / grid.size**2 + 15 * (1 + grid.grading)
+    around = 100.0 + 2 * corners * (2 + grid.grading)
+    if device.wire.shape == "circle":
+        around += 50 * 1.7**grid.grading * (len(shapes) - 1)
+        cells += 50 * 1.7**grid.grading
+    if len({contents for _, contents in layout.stretches()}) > 1:
+        cells += 1.5 * (1 + grid.grading) * layout.outline.polygon.length / grid.size
+    each = grid.degree**2 / 2
+    return cells * each, cells * (grid.degree + 1) ** 2 * 0.7, (cells + around) * each
+
+
+def estimate_memory(device: Device, ranks: int, resolution: Resolution | None = None) -> Estimate:
     """For one point solved by `ranks` ranks, from sizes alone: nothing is meshed."""
-    sites, layout = len(device.cross_section.sites), device.layout
+    orbitals = resolution.orbitals if resolution else device.solver.orbitals or ORBITALS_GUESSED
+    resolution, layout = resolution or first_resolution(device), device.layout
+    (sites, points, nodes), along = _sizes(device, resolution.grid), resolution.slices
     if device.wire.length is None:
         return Estimate(8 * sites**2 * (1 + 3.5 / ranks), 0)
     shapes = [contents for _, contents in layout.stretches()]
     junctions = sum(a != b for a, b in zip(shapes, shapes[1:], strict=False))
     sections = len(set(shapes))
-    nodes = sites * (1.3 + 0.15 * len({region.shape.wkb for region in layout.conductors}))
-    nodes += 150
     dense = (
         nodes**2 * (sections + junctions / ranks + (3 if junctions else 2)) + sections * sites**2
     )
     if device.approximations.translation_invariant:
-        reach = min(len(device.slice_x), 4 * layout.outline.diameter / device.lattice.slice)
+        reach = min(along.count, 4 * layout.outline.diameter / along.step)
         dense += sites**2 * reach / ranks
 
-    slices, orbitals = len(device.slice_x), device.solver.orbitals or ORBITALS_GUESSED
+    slices = along.count
     own = -(-slices // ranks)
-    fields = own * (sites * (3 * orbitals + 8) + 8 * nodes)
-    blocks = slices * (4 * orbitals) ** 2
+    fields = (
+        own * ((2 * sites + points) * orbitals + 8 * (sites + nodes)) * min(resolution.grid.kept, 2)
+    )
+    blocks = slices * (4 * orbitals) ** 2 * (1 + along.reach) / 2
     sweeps = min(2 * blocks * 30 / ranks, max(BATCH_BYTES / 8, 2 * blocks))
     return Estimate(8 * dense, 8 * (fields + blocks * (6 + 14 / ranks) + sweeps))
 
@@ -82,12 +108,13 @@ def require_memory(comm: Comm, device: Device, ranks: int) -> None:
     """Refuse a point that `ranks` ranks of `comm` have no room for. Collective."""
     need, have = estimate_memory(device, ranks), memory_at_hand(comm)
     if need.total > have:
-        mend = (
-            "lattice.spacing: Raise it, or put fewer ranks on each node."
-            if need.cross_section > need.slices
-            else "solver.orbitals: Lower it or wire.length, raise lattice.slice, or use more nodes."
+        key, mend = (
+            "solver.orbitals",
+            "Lower it or wire.length, raise lattice.slice, or use more nodes.",
         )
-        key, _, mend = mend.partition(": ")
+        if need.cross_section > need.slices:
+            key = "accuracy.energy" if device.accuracy else "lattice.spacing"
+            mend = "Raise it, or put fewer ranks on each node."
         raise InputError(
             f"{device.source}: {key}: this needs about {need.total / 1e9:.3g} GB of memory a rank, "
             f"and there are {have / 1e9:.3g} GB. {mend}"

@@ -1,27 +1,29 @@
-"""Choosing n_o when the input leaves it out."""
+"""Choosing n_o on the paper's lattice, when the input leaves it out."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hpcsp.analysis.accuracy import cuts_degenerate
 from hpcsp.analysis.findings import Findings
-from hpcsp.device.device import Device
+from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.progress import Checkpoints
 from hpcsp.scf.solution import FiniteSolution
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.wires import solve_finite
 
 MOST = 48  # orbitals that are ever chosen unasked, unless more bands are occupied
 
 
-def _whole_levels(workspace: Workspace, device: Device, count: int) -> int:
+def whole_levels(stages: Stages, problem: FiniteProblem, count: int) -> int:
     """The first n_o from `count` on that does not cut a degenerate level, if one is near."""
-    sites = len(device.cross_section.sites)
-    candidates = range(min(count, sites), min(count + 2, sites) + 1)
-    basis = workspace.basis(device, candidates[-1])
-    return next((n for n in candidates if not cuts_degenerate(basis, n).any()), candidates[0])
+    most = len(stages.greens(problem.grid).space.unknowns)
+    candidates = range(min(count, most), min(count + 2, most) + 1)
+    energies = stages.modes(problem.auxiliary, candidates[-1]).energies
+    return next((n for n in candidates if not cuts_degenerate(energies, n).any()), candidates[0])
 
 
 def _change(smaller: FiniteSolution, larger: FiniteSolution) -> float:
@@ -34,21 +36,28 @@ def _change(smaller: FiniteSolution, larger: FiniteSolution) -> float:
 
 
 def solve_checked(
-    workspace: Workspace, device: Device, checkpoints: Checkpoints, found: Findings
+    stages: Stages,
+    problem: FiniteProblem,
+    tolerance: float,
+    checkpoints: Checkpoints,
+    found: Findings,
 ) -> FiniteSolution:
     """Raise n_o by half at a time until the result stays within the tolerance. Collective.
 
     The last change is reported as the error of the last, and best, solution.
     """
-    sites, tolerance = len(device.cross_section.sites), device.solver.orbital_tolerance
-    count = _whole_levels(workspace, device, workspace.auxiliary(device).occupied + 3)
+    sites = len(stages.greens(problem.grid).space.unknowns)
+    count = whole_levels(stages, problem, stages.auxiliary(problem.auxiliary).occupied + 3)
     most = min(max(MOST, count + 4), sites)
-    solution, error = workspace.finite(device, count, checkpoints), 0.0
+    solution, error = solve_finite(stages, replace(problem, orbitals=count), checkpoints), 0.0
     while count < most and solution.converged:
-        count = _whole_levels(workspace, device, min(math.ceil(1.5 * count) + 1, most))
-        workspace.monitor.note(f"Checking with {count} orbitals")
-        smaller, solution = solution, workspace.finite(device, count, checkpoints)
-        error = workspace.comm.bcast(_change(smaller, solution))
+        count = whole_levels(stages, problem, min(math.ceil(1.5 * count) + 1, most))
+        stages.monitor.note(f"Checking with {count} orbitals")
+        smaller, solution = (
+            solution,
+            solve_finite(stages, replace(problem, orbitals=count), checkpoints),
+        )
+        error = stages.comm.bcast(_change(smaller, solution))
         if error < tolerance:
             break
     error = 0.0 if count == sites else error

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from hpcsp.device.device import Device
 from hpcsp.parallel import hdf5
+from hpcsp.studies.building import first_resolution, problem_of
 
 STOP = "stop"
 
@@ -22,11 +24,15 @@ def walk(device: Device) -> list[int]:
     if not device.axes:
         return [0]
     first = next(device.points())
-    start = device.at(first)
+
+    def stage_keys(point: Device) -> tuple[object, ...]:
+        problem = problem_of(point, first_resolution(point))
+        return problem.grid, (problem.sources, problem.hamiltonian.auxiliary(), problem.thermal)
 
     def thrift(key: str) -> int:
         other = device.at(first | {key: device.axes[key][-1]})
-        return (other.geometry_key == start.geometry_key) + (other.basis_key == start.basis_key)
+        grid, wire = map(operator.eq, stage_keys(other), stage_keys(device.at(first)))
+        return grid + (grid and wire)
 
     shape = [len(values) for values in device.axes.values()]
     axes = np.argsort([thrift(key) for key in device.axes], kind="stable")

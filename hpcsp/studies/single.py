@@ -21,33 +21,58 @@ from hpcsp.parallel.shares import Comm, world
 from hpcsp.parallel.threads import one_thread
 from hpcsp.results.point import Point
 from hpcsp.results.record import Record
+from hpcsp.scf.problems import InfiniteProblem
 from hpcsp.scf.progress import Checkpoints
-from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf.solution import AnySolution, FiniteSolution
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.wires import solve_wire
+from hpcsp.space.grids import Grid
+from hpcsp.studies.building import element_grid, first_resolution, problem_of, resolution_of
 from hpcsp.studies.memory import require_memory
 from hpcsp.studies.orbitals import solve_checked
+from hpcsp.studies.refinement import solve_to_accuracy
 from hpcsp.studies.tuning import tune
 
 
-def solve_point(
-    workspace: Workspace, device: Device, parameters: Mapping[str, Any], checkpoints: Checkpoints
-) -> Record:
-    """Solve a device that has no sweep, and do the analyses that it asks for. Collective."""
-    found, comm = Findings(), workspace.comm
+def _on_lattice(
+    stages: Stages, device: Device, checkpoints: Checkpoints, found: Findings
+) -> tuple[Device, AnySolution]:
     last = Findings()
 
-    def solve(device: Device) -> FiniteSolution | InfiniteSolution:
-        if device.wire.length is None:
-            return workspace.infinite(device)
-        if device.solver.orbitals is not None:
-            return workspace.finite(device, device.solver.orbitals, checkpoints)
+    def solve(device: Device) -> AnySolution:
+        problem = problem_of(device, first_resolution(device))
+        if isinstance(problem, InfiniteProblem) or device.solver.orbitals is not None:
+            return solve_wire(stages, problem, checkpoints)
         last.warnings.clear()  # of a trial voltage
-        return solve_checked(workspace, device, checkpoints, last)
+        return solve_checked(stages, problem, device.solver.orbital_tolerance, checkpoints, last)
 
-    solution = tune(workspace, device, solve, found) if device.tuning else solve(device)
-    with workspace.monitor.stage("analysis"):
-        analyse(workspace, solution, solve, found)
+    solved = tune(stages, device, solve, found) if device.tuning else (device, solve(device))
     found.include(last)
+    return solved
+
+
+def solve_point(
+    stages: Stages,
+    given: Device,
+    parameters: Mapping[str, Any],
+    checkpoints: Checkpoints,
+    adapt: bool = True,
+) -> Record:
+    """Solve a device that has no sweep, and do the analyses that it asks for. Collective.
+
+    Unless it may `adapt`, a device with [accuracy] keeps its first mesh and slices.
+    """
+    found, comm = Findings(), stages.comm
+    if given.accuracy:
+        device, solution = solve_to_accuracy(stages, given, checkpoints, found, adapt)
+    else:
+        device, solution = _on_lattice(stages, given, checkpoints, found)
+
+    def solve_alike(device: Device) -> AnySolution:
+        return solve_wire(stages, problem_of(device, resolution_of(solution.problem)), checkpoints)
+
+    with stages.monitor.stage("analysis"):
+        analyse(stages, device, solution, solve_alike, found)
     shared = basis_arrays(comm, solution).arrays if isinstance(solution, FiniteSolution) else {}
     summary = {
         "parameters": dict(parameters),
@@ -55,9 +80,9 @@ def solve_point(
         "iterations": solution.iterations,
         "residual": solution.residual,
         **found.summary,
-        "warnings": [*doubts(device), *accuracy_warnings(solution), *found.warnings],
+        "warnings": [*doubts(given), *accuracy_warnings(solution), *found.warnings],
     }
-    return Record(comm.bcast(summary), solution.device.to_dict(), found.arrays, shared)
+    return Record(comm.bcast(summary), device.to_dict(), found.arrays, shared)
 
 
 class Solver:
@@ -68,17 +93,17 @@ class Solver:
     """
 
     def __init__(self, comm: Comm | None = None, cache: str | PathLike[str] | None = None) -> None:
-        self._workspace = Workspace(world() if comm is None else comm, cache, Monitor())
+        self._stages = Stages(world() if comm is None else comm, cache, Monitor())
 
     def __enter__(self) -> Solver:
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._workspace.__exit__(*error)
+        self._stages.__exit__(*error)
 
     def solve(self, device: Device) -> Point:
         """The whole solution, on every rank. Its warnings go through Python's, on rank 0."""
-        comm = self._workspace.comm
+        comm = self._stages.comm
         if device.axes:
             raise InputError(
                 f"{device.source}: sweep: solve takes one point. Use hpcsp.run, or give the swept "
@@ -90,9 +115,9 @@ class Solver:
             warnings.warn(text, stacklevel=2)
         try:
             with one_thread():
-                point = solve_point(self._workspace, device, {}, Checkpoints()).gather(comm)
+                point = solve_point(self._stages, device, {}, Checkpoints()).gather(comm)
         except SolverError:
-            self._workspace.forget()
+            self._stages.start_cold()
             raise
         for text in point.warnings[len(early) :] if comm.rank == 0 else []:
             warnings.warn(text, stacklevel=2)
@@ -107,20 +132,35 @@ def solve(
         return solver.solve(device)
 
 
+def first_grids(device: Device) -> list[Grid]:
+    """Those that a solve begins with. It may go on to finer elements."""
+    if device.accuracy:
+        return [element_grid(device, level) for level in (0, 1)]
+    return [first_resolution(device).grid]
+
+
+def prepare_greens(stages: Stages, device: Device) -> None:
+    """Stage 1 of a device alone. Collective."""
+    for grid in first_grids(device):
+        stages.greens(grid)
+    if device.approximations.translation_invariant:
+        stages.table(grid, first_resolution(device).slices)
+
+
 def store_greens(
     comm: Comm, device: Device, cache: str | PathLike[str] | None, monitor: Monitor
 ) -> list[Path]:
     """Compute the Green's functions of each geometry in a device's sweep. Collective."""
     geometries = {
-        (p.geometry_key, p.approximations.translation_invariant): p
+        (first_resolution(p).grid, p.approximations.translation_invariant): p
         for p in map(device.at, device.points())
     }
     for point in geometries.values():
         require_memory(comm, point.replace({"solver.orbitals": 1}), comm.size)
-    with Workspace(comm, cache, monitor) as workspace, one_thread():
+    with Stages(comm, cache, monitor) as stages, one_thread():
         for point in geometries.values():
-            workspace.interaction(point)
-    return [greens_path(point, cache) for point in geometries.values()]
+            prepare_greens(stages, point)
+    return [greens_path(grid, cache) for p in geometries.values() for grid in first_grids(p)]
 
 
 def greens(

@@ -11,8 +11,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hpcsp.device.device import Device, digest
+from hpcsp.device.device import Device
 from hpcsp.device.doubts import doubts
+from hpcsp.digest import digest
 from hpcsp.electrostatics.cache import greens_path, require_cache
 from hpcsp.errors import HpcspError, InputError, Interrupted, StorageError
 from hpcsp.parallel import hdf5
@@ -24,10 +25,11 @@ from hpcsp.parallel.together import on_root, together
 from hpcsp.results.checkpoint import CheckpointFiles
 from hpcsp.results.output import Output
 from hpcsp.results.record import Record
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf.stages import Stages
+from hpcsp.studies.building import first_resolution
 from hpcsp.studies.memory import estimate_memory, memory_at_hand, require_memory
 from hpcsp.studies.queue import Claims
-from hpcsp.studies.single import solve_point
+from hpcsp.studies.single import prepare_greens, solve_point
 
 Folder = str | PathLike[str]
 
@@ -41,6 +43,7 @@ class Study:
     points: list[dict[str, Any]]
     order: list[int]
     spare_orbitals: int = 0
+    adapt: bool = True
     key: str = field(init=False)
     largest: Device = field(init=False)
     one_geometry: bool = field(init=False)
@@ -53,10 +56,11 @@ class Study:
             for index in range(len(self.points))[share(comm, len(self.points))]:
                 device = self.device.at(self.points[index])
                 keys.append(device.input_key)
-                size = (device.geometry_key, device.solver.orbitals)
+                grid = digest(repr(first_resolution(device).grid))
+                size = (grid, device.solver.orbitals)
                 if size not in geometries:
                     geometries.add(size)
-                    sizes.append((estimate_memory(device, 1).total, index, device.geometry_key))
+                    sizes.append((estimate_memory(device, 1).total, index, grid))
                     said |= dict.fromkeys(doubts(device))
         # Each point's own key covers the files that it reads.
         self.key = digest([self.command, self.points, sum(comm.allgather(keys), [])])
@@ -90,40 +94,41 @@ def choose_groups(comm: Comm, device: Device, points: int) -> int:
 
 
 def _attempt(
-    workspace: Workspace,
+    stages: Stages,
     device: Device,
     parameters: Mapping[str, Any],
     checkpoints: CheckpointFiles,
+    adapt: bool,
 ) -> Record:
     """A point that fails gets a record that says so, and the sweep goes on."""
     try:
-        return solve_point(workspace, device, parameters, checkpoints)
+        return solve_point(stages, device, parameters, checkpoints, adapt)
     except (Interrupted, StorageError):
         raise
     except Exception as error:
-        if not isinstance(error, HpcspError) and not (workspace.comm.size == 1 and parameters):
+        if not isinstance(error, HpcspError) and not (stages.comm.size == 1 and parameters):
             raise  # the group's other ranks may not know of it
         reason = str(error) if isinstance(error, HpcspError) else f"{type(error).__name__}: {error}"
-    workspace.forget()
+    stages.start_cold()
     summary = {"parameters": dict(parameters), "converged": False, "iterations": 0, "error": reason}
     return Record(summary | {"warnings": [*doubts(device), f"Failed: {reason}"]}, device.to_dict())
 
 
 def _work(
-    workspace: Workspace,
+    stages: Stages,
     study: Study,
     output: Output,
     indices: Callable[[], int | None],
     taken: Callable[[], int],
 ) -> None:
     """Solve points for as long as the group's first rank is given any."""
-    comm, monitor = workspace.comm, workspace.monitor
+    comm, monitor = stages.comm, stages.monitor
     while (index := on_root(comm, indices)) is not None:
         parameters = study.points[index]
         device = study.device.at(parameters)
         monitor.begin_point(index, len(study.points), parameters, device.wire.length is not None)
         checkpoints = CheckpointFiles(comm, output.partial, index)
-        record = _attempt(workspace, device, parameters, checkpoints)
+        record = _attempt(stages, device, parameters, checkpoints, study.adapt)
         with monitor.stage("writing"):
             record.write(comm, output.point_path(index))
         checkpoints.discard()
@@ -141,8 +146,8 @@ def _solve_all(
     monitor: Monitor,
 ) -> None:
     if study.one_geometry and groups > 1:
-        with Workspace(comm, cache, monitor) as workspace:
-            workspace.interaction(study.largest)  # once, by all ranks, in place of once a group
+        with Stages(comm, cache, monitor) as stages:
+            prepare_greens(stages, study.largest)  # once, by all ranks, in place of once a group
 
     def claims_folder() -> Path:
         with hdf5.writing(output.partial):
@@ -154,11 +159,11 @@ def _solve_all(
     indices = (queue[place] for place in claims.places(starts[colour], starts))
     before = len(study.points) - len(queue)
     failure = None
-    with split(comm, colour) as group, Workspace(group, cache, monitor) as workspace:
-        workspace.spare_orbitals = study.spare_orbitals
+    with split(comm, colour) as group, Stages(group, cache, monitor) as stages:
+        stages.spare_orbitals = study.spare_orbitals
         try:
             _work(
-                workspace,
+                stages,
                 study,
                 output,
                 lambda: next(indices, None),
@@ -207,7 +212,7 @@ def conduct(
         except StorageError as error:
             raise InputError(str(error)) from None
         if comm.size > 1 and (study.one_geometry or most < comm.size):
-            require_cache(comm, greens_path(study.largest, cache))
+            require_cache(comm, greens_path(first_resolution(study.largest).grid, cache))
         done = on_root(comm, lambda: output.begin(study.header(), overwrite, set(order)))
         for text in output.set_aside if comm.rank == 0 else []:
             monitor.warn(text)

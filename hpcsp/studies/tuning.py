@@ -8,17 +8,18 @@ from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.lever_arms import Solve
 from hpcsp.device.device import Device
 from hpcsp.errors import SolverError
-from hpcsp.scf.solution import FiniteSolution, InfiniteSolution
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf.solution import AnySolution, FiniteSolution
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.wires import band_edges_at
 
 MOST_TRIALS = 40
 FIRST_SLOPE = 0.2  # meV/mV
 
 
-def _mu(solution: FiniteSolution | InfiniteSolution, band: int, x: float | None) -> float:
+def _mu(stages: Stages, solution: AnySolution, band: int, x: float | None) -> float:
     edges = solution.band_edges
     if isinstance(solution, FiniteSolution) and x is not None:
-        edges = solution.effective_potential[abs(solution.device.slice_x - x).argmin()]
+        edges = band_edges_at(stages, solution, x)
     if band > len(edges):
         raise SolverError(f"tuning.band: only {len(edges)} bands were solved. Set solver.orbitals.")
     return -float(edges[band - 1])
@@ -46,9 +47,9 @@ def _next_voltage(trials: list[tuple[float, float]]) -> float:
 
 
 def tune(
-    workspace: Workspace, device: Device, solve: Solve, found: Findings
-) -> FiniteSolution | InfiniteSolution:
-    """The solution at the voltage that `device.tuning` asks for. Collective.
+    stages: Stages, device: Device, solve: Solve, found: Findings
+) -> tuple[Device, AnySolution]:
+    """The device at the voltage that its `tuning` asks for, and its solution. Collective.
 
     Raises `SolverError` if no voltage within its limits gives that μ.
     """
@@ -57,30 +58,30 @@ def tune(
     key, tolerance = f"gates.{asked.gate}.voltage", 10 * device.solver.tolerance
     probe: dict[str, float] = {"solver.levels": max(device.solver.levels, asked.band)}
     probe |= {} if asked.zeeman is None else {"conditions.zeeman": asked.zeeman}
-    voltage = workspace.tuned.get((key, asked.band), device.get(key))
+    voltage = stages.guesses.tuned.get((key, asked.band), device.get(key))
     trials: list[tuple[float, float]] = []
     while True:
         voltage = float(np.clip(round(voltage, 7), *asked.limits))
         if len(trials) == MOST_TRIALS or voltage in dict(trials):
-            best, excess = min(trials, key=lambda trial: abs(trial[1]))
+            best, excess = min(trials, key=lambda pair: abs(pair[1]))
             raise SolverError(
                 f"tuning: no voltage on {asked.gate} gives band {asked.band} μ = {asked.mu:g} meV. "
                 f"The nearest is {asked.mu + excess:.4g} meV, at {best:.6g} mV. Widen "
                 "tuning.limits, or choose another gate or band."
             )
-        solution = solve(device.replace(probe | {key: voltage}))
+        solution = solve(trial := device.replace(probe | {key: voltage}))
         if not solution.converged:
             raise SolverError(
                 f"tuning: the solve at {voltage:g} mV did not converge. Start nearer."
             )
-        excess = workspace.comm.bcast(_mu(solution, asked.band, asked.x) - asked.mu)
+        excess = stages.comm.bcast(_mu(stages, solution, asked.band, asked.x) - asked.mu)
         trials.append((voltage, excess))
         if abs(excess) < tolerance:
             break
         voltage = _next_voltage(trials)
-    workspace.tuned[key, asked.band] = voltage
+    stages.guesses.tuned[key, asked.band] = voltage
     found.report(tuned_voltage=voltage)
     found.store("tuning_voltages", [v for v, _ in trials], "mV", "trial")
     found.store("tuning_mu", [asked.mu + excess for _, excess in trials], "meV", "trial")
     tuned = device.replace({key: voltage})
-    return solution if tuned.input_key == solution.device.input_key else solve(tuned)
+    return tuned, solution if tuned.input_key == trial.input_key else solve(tuned)

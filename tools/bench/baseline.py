@@ -20,11 +20,11 @@ from slepc4py import SLEPc
 
 import hpcsp
 from hpcsp.constants import COULOMB
-from hpcsp.electrostatics.mesh import make_mesh
-from hpcsp.electrostatics.segments import find_segments, place_planes
+from hpcsp.electrostatics.greens import Domain
+from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
 from hpcsp.parallel.shares import gather_rows, share
-from hpcsp.quantum.effective import I_SIGMA_Y, SIGMA_X
 from hpcsp.scf.mixing import Anderson
+from hpcsp.studies.building import first_resolution
 
 sys.path.insert(0, str(ROOT / "tests"))
 from fem3d import Extruded
@@ -50,11 +50,13 @@ def direct(solver: PETSc.KSP) -> PETSc.KSP:
 
 class Electrostatics:
     def __init__(self, device: hpcsp.Device) -> None:
-        mesh = comm.bcast(make_mesh(device.layout, device.cross_section))
-        planes = place_planes(find_segments(device.layout, mesh), device.slice_x, 2.5)
-        self.grid, self.mean = Extruded(device.layout, mesh, planes.x, "prism"), planes.averaging()
+        grid = first_resolution(device).grid
+        mesh = comm.bcast(grid.mesh(grid.layout()))
+        planes = Domain(grid, mesh).planes
+        self.grid = Extruded(device.layout, mesh, planes.x, "prism")
+        self.mean = planes.sampling(grid.slices)
         gate = device.gates["back"]
-        along = np.repeat(gate.voltage + gate.profile.mean_between(planes.edges), len(mesh.points))
+        along = np.repeat(gate.voltage + planes.fit(gate.profile.at, ()), len(mesh.points))
         self.boundary = device.voltages[0] * self.grid.on[0] + along * self.grid.on[1]
         matrix = distributed(self.grid.matrix[self.grid.free][:, self.grid.free])
         self.solver, (self.left, self.right) = direct(PETSc.KSP().create(comm)), matrix.createVecs()
@@ -74,7 +76,11 @@ class Electrostatics:
 
 class Electrons:
     def __init__(self, device: hpcsp.Device) -> None:
-        slices, step, across = len(device.slice_x), device.lattice.slice, device.cross_section
+        slices, step, across = (
+            first_resolution(device).slices.count,
+            device.lattice.slice,
+            device.cross_section,
+        )
         shift, sites = sparse.eye(slices, k=1), sparse.identity(len(across.sites))
         along = device.stiffness / step**2 * (2 * sparse.identity(slices) - shift - shift.T)
         scalar = sparse.kron(along, sites) + sparse.kron(
@@ -85,12 +91,12 @@ class Electrons:
             + device.zeeman * sparse.kron(sparse.identity(scalar.shape[0]), SIGMA_X, "csr")
             - device.wire.rashba
             / (2 * step)
-            * sparse.kron(sparse.kron(shift - shift.T, sites), I_SIGMA_Y, "csr")
+            * sparse.kron(sparse.kron(shift - shift.T, sites), (1j * SIGMA_Y).real, "csr")
         )
         self.matrix.eliminate_zeros()
         self.count = int(2 * slices * step / np.pi * np.sqrt((CUTOFF + 2) / device.stiffness)) + 2
         self.thermal = device.thermal_energy
-        self.gap, self.floor, self.start = device.gaps[0], -8.0, None
+        self.gap, self.floor, self.start = device.superconductors["shell"].gap, -8.0, None
 
     def solve(self, potential: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The BdG levels, and the electrons on (slice, site)."""
@@ -127,7 +133,7 @@ class Electrons:
 def main() -> None:
     device = hpcsp.load(GRADED, of_length(int(sys.argv[1])) | WARM)
     electrostatics, electrons, mixer = Electrostatics(device), Electrons(device), Anderson(comm)
-    empty = np.zeros((len(device.slice_x), len(device.cross_section.sites)))
+    empty = np.zeros((first_resolution(device).slices.count, len(device.cross_section.sites)))
     potential = device.wire.band_offset - electrostatics.potential(empty)
     for _ in range(100):
         levels, charge = electrons.solve(potential)

@@ -8,12 +8,15 @@ import sys
 import timeit
 
 import numpy as np
+from measure import GRADED
 from mpi4py import MPI
 
 import hpcsp
-from hpcsp.quantum.density import pole_sum
-from hpcsp.quantum.effective import EffectiveWire
-from hpcsp.quantum.poles import fermi_poles
+from hpcsp.hamiltonian.listing import hamiltonian_of
+from hpcsp.scf.effective import EffectiveWire
+from hpcsp.solvers.density import pole_sum
+from hpcsp.solvers.poles import fermi_poles
+from hpcsp.space.slices import Slices
 
 
 def dense(path: str, cache: str) -> dict:
@@ -30,9 +33,8 @@ def density() -> dict:
     noise = random.standard_normal((200, 25, 25))
     turns = np.linalg.qr(np.eye(25) + 0.01 * noise[1:])[0]
     transverse = np.diag(np.linspace(-5, 120, 25)) + 0.1 * (noise + noise.swapaxes(1, 2))
-    chiral = EffectiveWire(
-        transverse, turns, np.tile(0.25 * np.eye(25), (200, 1, 1)), 27, 1.25, 1
-    ).chiral()
+    terms, pairing = hamiltonian_of(hpcsp.load(GRADED)), np.tile(0.25 * np.eye(25), (200, 1, 1))
+    chiral = EffectiveWire(terms, Slices(200, 10), transverse, (turns,), pairing).chiral().chain
     poles, square = fermi_poles(0.02, chiral.norm_bound(), 0, 1e-9), random.random((2000, 2000))
     kernel = min(timeit.repeat(lambda: pole_sum(MPI.COMM_SELF, chiral, poles), number=1, repeat=3))
     other = square.copy()

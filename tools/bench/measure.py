@@ -14,7 +14,10 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).parents[2]
-GRADED = ROOT / "inputs" / "graded-wire.toml"
+GRADED = ROOT / "inputs" / "paper" / "graded-wire.toml"
+DEMO, WIRE = ROOT / "inputs" / "wire.toml", ROOT / "inputs" / "paper" / "lattice-wire.toml"
+LATTICE = {"accuracy": ""}  # puts an example on the paper's lattice
+THREE_BANDS = {"superconductors.shell.voltage": 200, "gates.back.voltage": -135}
 # For both sides of the baseline's row: with mixing alone, a pinned level never settles at T = 0.
 WARM = {"conditions.temperature": 1}
 THREADS = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -16,9 +16,10 @@ from mpi4py import MPI
 import hpcsp
 from hpcsp.electrostatics import cache, greens, modes
 from hpcsp.parallel.monitor import Monitor
-from hpcsp.quantum.eigensolver import Eigensolver
-from hpcsp.scf import finite, infinite, stores
-from hpcsp.scf.workspace import Workspace
+from hpcsp.scf import finite, infinite, stages, wires
+from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.studies.building import first_resolution, problem_of
 from hpcsp.studies.memory import estimate_memory
 
 RANKS = (1, 2, 8, 32, 128, 1024)
@@ -66,20 +67,20 @@ def main() -> None:
     time_as("modes", modes, "_diagonalise")
     time_as("sites", cache, "_store")
     time_as("poles", finite, "pole_sum")
-    time_as("slices", stores, "solve_auxiliary")
-    time_as("slices", stores, "find_orbitals")
+    time_as("slices", stages, "solve_auxiliary")
+    time_as("slices", stages, "find_modes")
     for method in ("count_below", "nearest"):
         time_as("slepc", Eigensolver, method)
     monitor, totals = Monitor(), []
     with (
         tempfile.TemporaryDirectory() as folder,
-        Workspace(comm, comm.bcast(folder), monitor) as work,
+        stages.Stages(comm, comm.bcast(folder), monitor) as work,
     ):
-        count = device.solver.orbitals
+        problem, count = problem_of(device, first_resolution(device)), device.solver.orbitals
         steps = (
-            lambda: work.greens(device),
-            lambda: work.basis(device, count),
-            lambda: work.finite(device, count),
+            lambda: work.greens(problem.grid),
+            lambda: work.basis(problem.auxiliary, count),
+            lambda: wires.solve_finite(work, problem),
         )
         for stage[0], step in enumerate(steps):
             start = time.perf_counter()
@@ -88,16 +89,20 @@ def main() -> None:
         seconds = dict(clock.seconds) | {"hartree": monitor.seconds["Hartree update"]}
         if comm.size == 1:
             start = time.perf_counter()
-            cold = infinite.InfiniteWire(stores.ModeSolver(solution.basis.kinetic), 1e-5, 50)
-            band, nu = stores.model.auxiliary_band(device), solution.greens.lines[0]
+            cold = infinite.InfiniteWire(
+                ModeSolver(solution.basis.space, solution.basis.confinement), 1e-5, 50
+            )
+            band, nu = problem.auxiliary.hamiltonian.band(0), solution.greens.lines[0]
             list(cold.solve(band, solution.external[0], nu, 0 * solution.external[0], count + 1))
             seconds["first slice"] = time.perf_counter() - start
             for method, modes.SLICING_WORK in (("slicing", 0), ("lapack", 10**9)):
                 start = time.perf_counter()
-                modes.find_modes(comm, solution.greens.sections, solution.greens.mesh.mirror())
+                modes.find_modes(
+                    comm, solution.greens.sections, solution.greens.domain.elements.mirror()
+                )
                 seconds[method] = time.perf_counter() - start
     facts["memory"] = {ranks: estimate_memory(device, ranks).total / 1e9 for ranks in RANKS}
-    facts["sites"], facts["slices"] = len(device.cross_section.sites), len(device.slice_x)
+    facts["sites"], facts["slices"] = len(device.cross_section.sites), problem.slices.count
     if comm.rank == 0:
         print(json.dumps(facts | {"totals": totals, "seconds": seconds, "traffic": traffic}))
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
-from measure import ROOT, WARM, Bench, measure, of_length, options
+from accuracy import error_against_time
+from measure import DEMO, LATTICE, ROOT, THREE_BANDS, WARM, WIRE, Bench, measure, of_length, options
 from model import scaling_model
 
 Rows = Iterator[str]
-WIRE = ROOT / "inputs" / "wire.toml"
 SWEEP = {"sweep.conditions.zeeman": "{ start = 0, stop = 2, count = 41 }"}
 BASELINE_SECONDS = 600
 
@@ -51,7 +51,9 @@ def dense(bench: Bench) -> float:
 
 def demo(bench: Bench) -> Rows:
     ours, against = bench.run(path=WIRE), "one dense diagonalisation, 3200 × 3200"
-    yield faster("The demo wire, self-consistent", against, ours.seconds, dense(bench), 1)
+    yield faster(
+        "The demo wire on the lattice, self-consistent", against, ours.seconds, dense(bench), 1
+    )
     yield row("Its memory a rank", "", "under 1 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 1)
 
 
@@ -132,6 +134,17 @@ def at_most(case: str, against: str, ours: float, theirs: float, unit: str, targ
     return row(case, against, f"at most {target:g} times", measured, ours / theirs <= target)
 
 
+def continuum(bench: Bench) -> Rows:
+    ours, against = bench.run(THREE_BANDS, path=DEMO), "one dense diagonalisation"
+    if not ours.points[0]["error_estimate"] < 0.01:
+        raise SystemExit(f"The accuracy was not reached: {ours.points[0]}")
+    case = "The 2 µm three-band wire, to 10 µeV"
+    yield at_most(case, against, ours.seconds, dense(bench), "s", 1.5)
+    yield row("Its memory a rank", "", "under 1 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 1)
+    demo = bench.run(path=DEMO).seconds
+    yield at_most("The demo wire, to 10 µeV", against, demo, dense(bench), "s", 1.5)
+
+
 def growth(bench: Bench) -> Rows:
     short, long = bench.run(), bench.run(of_length(20000))
     yield at_most(
@@ -155,7 +168,7 @@ def kernel(bench: Bench) -> Rows:
 
 def long_sweep(bench: Bench) -> Rows:
     path, key = ROOT / "inputs" / "gate-sweep.toml", "sweep.gates.back.voltage.count"
-    short, long = (bench.run({key: count}, path=path) for count in (200, 2000))
+    short, long = (bench.run(LATTICE | {key: count}, path=path) for count in (200, 2000))
     done = sum(point["converged"] for point in long.points)
     measured = f"{long.gigabytes:.3f} GB against {short.gigabytes:.3f} GB"
     measured += f"; {done} points in {long.seconds:.0f} s"
@@ -172,7 +185,7 @@ def strong_coupling(bench: Bench) -> Rows:
 
 def estimates(bench: Bench) -> Rows:
     """Over every case that the rows before it ran, and a half-covered and a finer wire."""
-    bench.run({"solver.orbitals": 8}, path=ROOT / "inputs" / "three-gates.toml")
+    bench.run(LATTICE | {"solver.orbitals": 8}, path=ROOT / "inputs" / "three-gates.toml")
     bench.run({"lattice.spacing": 1.25})
     ratios = []
     for path, changes, count, measured in bench.runs.values():
@@ -194,6 +207,8 @@ ROWS = {
     function.__name__: function
     for function in (
         demo,
+        continuum,
+        error_against_time,
         peer,
         baseline,
         sweep,

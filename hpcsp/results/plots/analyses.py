@@ -76,7 +76,9 @@ def disorder(point: Point) -> Figure | None:
         axes[0].legend(loc="center left", bbox_to_anchor=(1, 0.5))
     for name, part in profiles.items():
         assert part.profile
-        voltage = np.where(point.device.covered(name), part.voltage + part.profile.at(x), np.nan)
+        voltage = np.where(
+            point.device.layout.conductor(name).covers(x), part.voltage + part.profile.at(x), np.nan
+        )
         axes[-2].plot(x, voltage, label=" " + literal(name.split(".")[1]))
         axes[-2].set_ylabel("Voltage (mV)")
         axes[-2].legend(loc="center left", bbox_to_anchor=(1, 0.5))
@@ -104,7 +106,7 @@ def interaction(point: Point) -> Figure | None:
         ..., :30
     ]
     direct = direct[..., direct[0, 0] > 1e-9 * direct.max()]  # a table ends somewhere
-    distance = point.input["lattice"]["slice"] * np.arange(direct.shape[2])
+    distance = point._slices.step * np.arange(direct.shape[2])
     figure, (axes,) = panels()
     for a, b in [
         *((n, n) for n in range(len(direct))),

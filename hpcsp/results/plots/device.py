@@ -11,7 +11,7 @@ from matplotlib.patches import Patch, PathPatch, Rectangle
 from matplotlib.path import Path
 
 from hpcsp.device.device import Device
-from hpcsp.device.layout import Layout, Region
+from hpcsp.geometry.layout import Layout, Region
 from hpcsp.results.plots.style import COLUMN, literal, panels
 
 SHADES = {
@@ -96,7 +96,8 @@ def cross_sections(device: Device) -> Figure:
     figure, axes = panels(1, len(shown), height=2.8 if len(shown) < 3 else 2.1)
     for panel, x in zip(axes, shown, strict=True):
         draw_section(panel, layout, x)
-        panel.scatter(*device.cross_section.sites.T, s=0.6, color="#7a6a20", linewidths=0)
+        if not device.accuracy:
+            panel.scatter(*device.cross_section.sites.T, s=0.6, color="#7a6a20", linewidths=0)
         panel.set_title(f"$x$ = {x:g} nm" if device.wire.length else "")
     _legend(figure, device)
     return figure

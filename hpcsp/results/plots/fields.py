@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from hpcsp.quantum.bands import Band
+from hpcsp.hamiltonian.bands import Band
 from hpcsp.results.plots.device import draw_section
 from hpcsp.results.plots.style import COLOURS, COLUMN, panels
 from hpcsp.results.point import Point
@@ -16,10 +16,14 @@ from hpcsp.results.point import Point
 PER_CM3 = 1e21 / 1e17  # from nm⁻³ to 10¹⁷ cm⁻³
 
 
+def _middle(point: Point) -> float:
+    return point["x"][len(point["x"]) // 2] if point.finite else 0.5
+
+
 def draw_map(axes: Any, point: Point, values: np.ndarray, **options: Any) -> Any:
     """Values on the sites, among the parts of the middle slice."""
     device = point.device
-    draw_section(axes, device.layout, device.slice_x[len(device.slice_x) // 2], wire=False)
+    draw_section(axes, device.layout, _middle(point), wire=False)
     axes.fill(
         *device.layout.outline.corners.T,
         facecolor="white",
@@ -27,11 +31,26 @@ def draw_map(axes: Any, point: Point, values: np.ndarray, **options: Any) -> Any
         linewidth=0.5,
         zorder=0.5,
     )
-    triangles = device.cross_section.triangles()
+    triangles = point._triangles()
     if not len(triangles):
         return axes.scatter(*point["sites"].T, c=values, **options)
     grid = Triangulation(*point["sites"].T, triangles)
     return axes.tripcolor(grid, values, shading="gouraud", rasterized=True, **options)
+
+
+def _vertical_cut(point: Point, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Heights in nm through the wire's axis, and `values` (slice, site) there, (height, slice)."""
+    (y, z), triangles = point["sites"].T, point._triangles()
+    axis = (y.min() + y.max()) / 2 + 1e-6
+    edges = np.concatenate([triangles[:, :2], triangles[:, 1:], triangles[:, ::2]])
+    first, second = edges[(y[edges] < axis).sum(axis=1) == 1].T
+    if not len(first):  # a single row of sites
+        return z[:1], values[:, [abs(y - axis).argmin()]].T
+    share = (axis - y[first]) / (y[second] - y[first])
+    heights, kept = np.unique(
+        (z[first] + share * (z[second] - z[first])).round(3), return_index=True
+    )
+    return heights, (values[:, first] * (1 - share) + values[:, second] * share)[:, kept].T
 
 
 def _field(point: Point, values: np.ndarray, label: str, colours: str) -> Figure:
@@ -41,17 +60,10 @@ def _field(point: Point, values: np.ndarray, label: str, colours: str) -> Figure
         image = draw_map(axes[0], point, values, **limits)
     else:
         figure, axes = panels(1, 2, height=2.3, width_ratios=[1, 1.9])
-        x, (y, z) = point["x"], point["sites"].T
+        x = point["x"]
         image = draw_map(axes[0], point, values[len(x) // 2], **limits)
-        axes[0].set_title(f"$x$ = {x[len(x) // 2]:g} nm")
-        # The sites nearest the vertical plane through the axis, one or two in each row.
-        heights, row = np.unique(z.round(6), return_inverse=True)
-        offset = abs(y - (y.min() + y.max()) / 2)
-        cut = [
-            values[:, (row == r) & (offset < offset[row == r].min() + 1e-6)]
-            for r in range(len(heights))
-        ]
-        side = np.array([columns.mean(axis=1) for columns in cut])
+        axes[0].set_title(f"$x$ = {x[len(x) // 2]:.4g} nm")
+        heights, side = _vertical_cut(point, values)
         axes[1].pcolormesh(x, heights, side, shading="nearest", rasterized=True, **limits)
         axes[1].set(xlabel="$x$ (nm)", ylabel="$z$ (nm)", title="Along the axis")
     figure.colorbar(image, ax=axes, label=label)
@@ -76,7 +88,7 @@ def _middle_bands(point: Point) -> tuple[np.ndarray, np.ndarray]:
 def orbitals(point: Point) -> Figure:
     """The lowest transverse modes; of the middle slice, in a finite wire."""
     edges, shapes = (array[:8] for array in _middle_bands(point))
-    shapes = shapes / np.sqrt(point.device.cross_section.cell_area)
+    shapes = shapes / np.sqrt(point._unit_area)
     columns = min(len(edges), 4)
     figure, axes = panels(-(-len(edges) // columns), columns, 1.9, sharex=True, sharey=True)
     top = abs(shapes).max()
@@ -97,7 +109,10 @@ def bands(point: Point) -> Figure | None:
         return None  # the shell's own lattice gives other bands
     device, edges = point.device, _middle_bands(point)[0]
     edges = edges[: np.count_nonzero(edges < 0) + 2]
-    gaps: np.ndarray = np.full(len(edges), device.gaps[len(device.gaps) // 2])
+    gaps: np.ndarray = np.zeros(len(edges))
+    for name, part in device.superconductors.items():
+        if device.layout.conductor(f"superconductors.{name}").covers(_middle(point)):
+            gaps = np.maximum(gaps, part.gap)
     if "induced_gaps" in point:
         gaps = point["induced_gaps"][: len(edges)]
     stiffness, rashba, zeeman = device.stiffness, device.wire.rashba, device.zeeman

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from hpcsp.device.description import Description
-from hpcsp.device.table import unit_of
 from hpcsp.parallel import hdf5
+from hpcsp.reading.table import unit_of
 
 COLUMN = 3.4  # inches: one column of a journal's page
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -1,0 +1,117 @@
+"""The normal leads at the ends of an effective wire. On one rank.
+
+A lead has the orbitals of its end slice and the Zeeman term, without pairing or spin-orbit
+coupling. Each band and spin is a channel: a chain with the wire's own differences along x.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcsp.scf.effective import EffectiveWire
+from hpcsp.solvers.chain import kron
+from hpcsp.solvers.scattering import Channels, OpenWire
+
+LEAST_DEPTH = 10.0  # meV: of a default lead's first band
+MARGIN = 1.0  # meV by which a lead's channel opens before the wire's
+FADE = 10.0  # how fast that rule lets go of a channel that the wire has nowhere open
+SPINS = np.array([[1.0, 1], [1, -1]]) / np.sqrt(2)  # the eigenvectors of σx, for +1 and −1
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Channels over (spin along x, band), the last fastest.
+
+    Attributes
+    ----------
+    modes : (reach, spin and orbital, channel) array
+        In the wire's last slices before the lead, the end slice last.
+    depths : (channel,) array
+        How far each channel's bottom lies below the Fermi level, in meV.
+    wanted : (channel,) array
+        The same in the wire, at the place along it where that is most.
+    kinetic : (reach + 1,) array
+        The kinetic energy's onsite term and hoppings, in meV.
+    """
+
+    modes: np.ndarray
+    depths: np.ndarray
+    wanted: np.ndarray
+    kinetic: np.ndarray
+
+    def channels(self) -> Channels:
+        """The electrons', then the holes'."""
+        onsite = self.kinetic[0] - self.depths
+        both = [np.kron(np.eye(2), modes) for modes in self.modes]
+        charges = np.repeat([1, -1], len(onsite))
+        return Channels(np.array(both), np.append(onsite, -onsite), charges, self.kinetic[1:])
+
+    def shortfall(self, window: float) -> np.ndarray:
+        """For each band, over how many meV of ±`window` it is closed here and open in the wire."""
+        lacking = np.minimum(self.wanted, window) - np.maximum(self.depths, -window)
+        return np.maximum(lacking, 0).reshape(2, -1).max(axis=0)
+
+
+def attach(wire: EffectiveWire, leads: Sequence[Lead]) -> OpenWire:
+    return OpenWire(wire.bdg(walls=False), [lead.channels() for lead in leads])
+
+
+def _lowest_edges(edges: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
+    """The least energy that each band of the last slice has anywhere along the wire.
+
+    Where two bands cross, an electron may keep its band's rank or its shape, so both count.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    by_shape = edges[0]
+    for here, weights in zip(edges[1:], overlaps**2, strict=True):
+        if weights.diagonal().min() < 0.5:
+            by_shape = by_shape[linear_sum_assignment(weights.T, maximize=True)[1]]
+        by_shape = np.minimum(by_shape, here)
+    return np.minimum(by_shape, edges.min(axis=0))
+
+
+def _rigid_leads(wire: EffectiveWire, depth: float, deepen: bool) -> list[Lead]:
+    edges, shapes = np.linalg.eigh(wire.transverse)
+    overlaps = shapes[:-1].swapaxes(1, 2) @ wire.overlaps[0] @ shapes[1:]
+    lowest = {
+        0: _lowest_edges(edges[::-1], overlaps[::-1].swapaxes(1, 2)),
+        -1: _lowest_edges(edges, overlaps),
+    }
+    band, slices = wire.band, wire.slices
+    # On the paper's chain the Rashba term lowers a band a little less than in the continuum.
+    spin_orbit = 2 * (np.hypot(wire.hopping, band.rashba / (2 * slices.step)) - wire.hopping)
+    zeeman, kinetic = np.array([[band.zeeman], [-band.zeeman]]), band.stiffness * slices.weights(2)
+    leads = []
+    for end, bottoms in lowest.items():
+        lowering = depth + edges[end, 0]
+        depths = (max(lowering, 0) if deepen else lowering) - edges[end] - zeeman
+        wanted = spin_orbit - bottoms - zeeman
+        inward = [links[-1] if end else links[0].T for links in wire.overlaps[: slices.reach - 1]]
+        carried = np.array([*inward[::-1], np.eye(wire.orbitals)]) @ shapes[end]
+        leads.append(Lead(kron(SPINS, carried), depths.ravel(), wanted.ravel(), kinetic))
+    return leads
+
+
+def given_leads(wire: EffectiveWire, depth: float) -> list[Lead]:
+    """The end slices, each shifted as a whole to put its first band `depth` meV deep."""
+    return _rigid_leads(wire, depth, deepen=False)
+
+
+def fitted_leads(wire: EffectiveWire, window: float, least: float = LEAST_DEPTH) -> list[Lead]:
+    """Leads that carry every channel which the wire has, anywhere, within ±`window` meV.
+
+    Each is its end slice, lowered if need be until the first band is `least` meV deep. A channel
+    that is then still closed, or lies below the lattice's band, is moved by itself. All of this is
+    continuous in the potential, so that a sweep has no steps from its leads.
+    """
+    middle, leads = wire.band.stiffness * float(wire.slices.dispersion(np.pi)) / 2, []
+    for lead in _rigid_leads(wire, min(least, middle), deepen=True):
+        shallowest = np.minimum(np.minimum(lead.wanted, window) + MARGIN, middle)
+        shallowest -= FADE * np.maximum(-window - MARGIN - lead.wanted, 0)
+        deepest = max(2 * middle - window - MARGIN, middle)
+        leads.append(replace(lead, depths=np.clip(lead.depths, shallowest, deepest)))
+    return leads

@@ -1,0 +1,1 @@
+"""Outlines, layers, lattices and meshes. Knows of no equation."""

@@ -1,0 +1,19 @@
+"""α kₓ σy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from hpcsp.hamiltonian.terms import SIGMA_Y, Product, Term
+
+
+@dataclass(frozen=True)
+class SpinOrbit(Term):
+    """`rashba` is α in meV nm."""
+
+    rashba: float
+    auxiliary = True
+
+    def products(self) -> Iterator[Product]:
+        yield Product(SIGMA_Y, power=1, factor=self.rashba)

@@ -1,1 +1,0 @@
-"""Transverse modes, block-tridiagonal Hamiltonians, SLEPc and densities. No meshes."""

@@ -1,0 +1,129 @@
+"""The effective 1D Hamiltonian of a finite wire (the paper's `Heff`): its terms, on orbitals.
+
+Within a slice the index runs over (particle or hole, component, orbital), the last fastest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.linalg
+
+from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Z, Hamiltonian
+from hpcsp.solvers.chain import Chain, kron
+from hpcsp.solvers.levels import Chiral, Levels, span
+from hpcsp.space.slices import Slices
+
+TIMES_I = np.array([[0.0, -1], [1, 0]])  # on (real part, imaginary part)
+
+
+def _real_if_so(array: np.ndarray) -> np.ndarray:
+    return array if array.imag.any() else array.real
+
+
+@dataclass(frozen=True)
+class EffectiveWire:
+    """A Hamiltonian, and the matrix elements between orbitals that it needs.
+
+    Attributes
+    ----------
+    transverse : (slice, orbital, orbital) array
+        The confining terms plus all potential energy, in meV. Its diagonal is `Veff`.
+    overlaps : tuple of (slice - d, orbital, orbital) arrays
+        ⟨φ_α of slice m | φ_β of slice m + d⟩, for d from 1 to the slices' reach.
+    pairing : (slice, orbital, orbital) array
+        Δ_αβ in meV.
+    elements : dict of Chain
+        The same for the operator of any other product that has one, by that product's number.
+    """
+
+    hamiltonian: Hamiltonian
+    slices: Slices
+    transverse: np.ndarray
+    overlaps: tuple[np.ndarray, ...]
+    pairing: np.ndarray
+    elements: Mapping[int, Chain] = field(default_factory=dict)
+    _terms: dict[bool, Chain] = field(default_factory=dict, repr=False)
+
+    @property
+    def orbitals(self) -> int:
+        return self.transverse.shape[1]
+
+    @property
+    def band(self) -> Band:
+        return self.hamiltonian.band(0.0)
+
+    @property
+    def hopping(self) -> float:
+        """ħ²/2maₓ² in meV."""
+        return self.band.stiffness / self.slices.step**2
+
+    def plus(self, potential: np.ndarray) -> EffectiveWire:
+        """In a further potential (slice, orbital, orbital)."""
+        return replace(self, transverse=self.transverse + potential)
+
+    def _other_terms(self, walls: bool) -> Chain:
+        """All that `transverse` leaves out. Wires that differ only in that share it."""
+        if walls not in self._terms:
+            unit = np.broadcast_to(np.eye(self.orbitals), self.transverse.shape)
+            blocks = [0.0] * (1 + self.slices.reach)
+            for number, product in enumerate(self.hamiltonian.products()):
+                if product.confines:
+                    continue
+                identity = np.eye(self.hamiltonian.components)
+                internal = identity if product.internal is None else product.internal
+                internal = _real_if_so(product.factor * internal * (-1j) ** (product.power % 2))
+                across = self.elements[number] if product.across else Chain(unit, self.overlaps)
+                stencil = self.slices.stencil(product.power, walls)[..., None, None]
+                for d, elements in enumerate((across.onsite, *across.hoppings)):
+                    blocks[d] = blocks[d] + kron(internal, stencil[d, : len(elements)] * elements)
+            onsite, *hoppings = (_real_if_so(np.asarray(block)) for block in blocks)
+            self._terms[walls] = Chain(onsite, tuple(hoppings))
+        return self._terms[walls]
+
+    def normal(self, walls: bool = True) -> Chain:
+        """The Hamiltonian h without pairing. Without `walls`, it is ready to go on into leads."""
+        transverse = (self.transverse + self.transverse.swapaxes(1, 2)) / 2
+        return self._other_terms(walls).plus(kron(np.eye(self.hamiltonian.components), transverse))
+
+    def _pairs(self) -> np.ndarray:
+        return kron(np.array(self.hamiltonian.singlet), self.pairing)
+
+    def bdg(self, walls: bool = True) -> Chain:
+        """[[h, D], [−D*, −h*]] on (u, v). For one band D = Δ iσy."""
+        upper, corner, pairs = np.diag([1.0, 0]), np.eye(2, k=1), self._pairs()
+        both = self.normal(walls).map(lambda h: kron(upper, h) - kron(upper[::-1, ::-1], h.conj()))
+        return both.plus(kron(corner, pairs) - kron(corner.T, pairs.conj()))
+
+    def chiral(self) -> Chiral:
+        """A = h + DK, with K the complex conjugation: A (u + v*) = E (u − v*).
+
+        Where h and D are real, so is A. Otherwise A is real on real and imaginary parts, which
+        doubles its size and every level.
+        """
+        normal, pairs = self.normal(), self._pairs()
+        if not any(map(np.iscomplexobj, (pairs, normal.onsite, *normal.hoppings))):
+            return Chiral(normal.plus(pairs), self.orbitals)
+        doubled = normal.map(lambda h: kron(np.eye(2), h.real) + kron(TIMES_I, h.imag))
+        pairs = kron(SIGMA_Z, pairs.real) + kron(SIGMA_X, pairs.imag)
+        return Chiral(doubled.plus(pairs), self.orbitals, copies=2)
+
+
+def undoubled(form: Chiral, levels: Levels) -> Levels:
+    """Each level of a `chiral` chain once, with complex a and b if it was doubled. On one rank.
+
+    There iA is real and antisymmetric, and a level is a plane (a, ib) that it turns.
+    """
+    if form.copies == 1:
+        return levels
+    times_i = np.kron(TIMES_I, np.eye(levels.a.shape[1] // 2))
+    planes = span(np.concatenate([levels.a, times_i @ levels.b], axis=2))
+    small = np.tensordot(planes, times_i @ (form.chain @ planes), axes=([0, 1], [0, 1]))
+    tridiagonal, turn = scipy.linalg.hessenberg((small - small.T) / 2, calc_q=True)
+    left, energies, right = np.linalg.svd(tridiagonal[1::2, ::2], full_matrices=False)
+    a, b = planes @ turn[:, ::2] @ right.T, times_i.T @ planes @ turn[:, 1::2] @ left
+    a, b = (real + 1j * imaginary for real, imaginary in (np.split(v, 2, axis=1) for v in (a, b)))
+    return Levels(energies, a, b, levels.orbitals, 1)[::-1][: len(levels) // 2]

@@ -1,0 +1,109 @@
+"""Orbitals that also hold what the neighbouring slices' electrons need.
+
+Where a cross-section changes within a wavelength, a wave function does not follow each slice's own
+modes, and a basis of those converges slowly. It lies instead in the span of the modes nearby. So a
+slice takes the main directions of its own modes and of its neighbours' filled ones, each weighted
+by about the amplitude that it has in the wire's states. Where nothing changes, they are its modes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+
+from hpcsp.parallel.shares import Comm, fetch_rows, share
+from hpcsp.parallel.together import together
+from hpcsp.scf.auxiliary import Auxiliary, TransverseModes
+from hpcsp.space.across import Space
+from hpcsp.space.slices import Slices
+
+# Neighbours at these distances, in wire diameters, count with these amplitudes.
+NEIGHBOURS = ((0.0, 1.0), (0.1, 0.7), (0.2, 0.3), (0.4, 0.1))
+SPREAD = 2.0  # meV: pairing and the loop's shifts fill bands about this far above the Fermi level
+OWN, POLARISED = 30.0, 0.02  # amplitudes of a slice's own filled modes, and of its first empty one
+SAME = 1e-9  # a slice whose modes leave less than this of its neighbours' keeps them
+
+
+def _filling(energies: np.ndarray, thermal: float) -> np.ndarray:
+    """The root of each mode's occupation, were at least the first one filled; (slice, mode)."""
+    above = energies - np.maximum(energies[:, :1], 0)
+    return np.exp(-np.maximum(above, 0) / (2 * (thermal + SPREAD)))
+
+
+def enriched(
+    comm: Comm,
+    space: Space,
+    slices: Slices,
+    confinement: sparse.csr_matrix,
+    auxiliary: Auxiliary,
+    modes: TransverseModes,
+    count: int,
+    thermal: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The shapes (profile, orbital, site), and each own slice's profile. Collective.
+
+    In each slice the orbitals are the modes of its auxiliary wire within their span, in order.
+    """
+    energies, own = modes.energies[:, :count], share(comm, slices.count)
+    filling, diameter = _filling(energies, thermal), np.ptp(space.sites, axis=0).max()
+    lent = int(np.count_nonzero(filling.max(axis=0) > 1e-3))
+    rise = np.maximum(energies - energies[:, :1], 1e-3)
+    first_empty = np.take_along_axis(
+        rise, np.minimum((filling > 0.3).sum(axis=1), count - 1)[:, None], 1
+    )
+    amplitudes = OWN * filling + POLARISED * np.minimum(first_empty / rise, 1) ** 2
+    offsets = {
+        max(round(far * diameter / slices.step), 1): weight for far, weight in NEIGHBOURS[::-1]
+    }
+    near = slice(max(own.start - max(offsets), 0), min(own.stop + max(offsets), slices.count))
+    around = fetch_rows(comm, modes.shapes[:, :lent][modes.profile], near)
+
+    shapes: list[np.ndarray] = []
+    profile, plain = np.empty(len(modes.profile), int), {}
+    with together(comm):
+        around_values = space.at_points(around)
+        for row, m in enumerate(range(own.start, own.stop)):
+            others = [(m + sign * d, weight) for d, weight in offsets.items() for sign in (-1, 1)]
+            where, weights = np.transpose([pair for pair in others if 0 <= pair[0] < slices.count])
+            where = where.astype(int)
+            scale = (weights[:, None] * filling[where, :lent]).reshape(-1, 1)
+            kind = modes.profile[row]
+            mine = modes.shapes[kind, :count]
+            values = space.at_points(mine)
+            theirs = scale * around_values[where - near.start].reshape(len(scale), -1)
+            shared = theirs @ values.T
+            rest = theirs - shared @ values
+            if (rest**2).sum() < SAME:
+                if kind not in plain:
+                    plain[kind] = len(shapes)
+                    shapes.append(mine)
+                profile[row] = plain[kind]
+                continue
+            # An orthonormal basis: the slice's own modes, then what is new in the others.
+            squares, directions = np.linalg.eigh(rest @ rest.T)
+            new = squares > 1e-8 * squares[-1]
+            directions, roots = directions[:, new], np.sqrt(squares[new])
+            extra = scale * around[where - near.start].reshape(len(scale), -1) - shared @ mine
+            vectors = np.vstack([mine, (directions / roots).T @ extra])
+            weighted = np.vstack(
+                [
+                    np.eye(count, len(vectors)) * amplitudes[m, :, None],
+                    np.hstack([shared, directions * roots]),
+                ]
+            )
+            vectors = np.linalg.svd(weighted, full_matrices=False)[2][:count] @ vectors
+            potential = auxiliary.external[row] + auxiliary.hartree[row]
+            profile[row] = len(shapes)
+            shapes.append(_modes_within(space, confinement, potential, vectors))
+    return np.reshape(shapes, (-1, count, len(space.sites))), profile
+
+
+def _modes_within(
+    space: Space, confinement: sparse.csr_matrix, potential: np.ndarray, vectors: np.ndarray
+) -> np.ndarray:
+    values = space.at_points(vectors)
+    matrix = (
+        vectors @ (confinement @ vectors.T) + values * space.field_at_points(potential) @ values.T
+    )
+    return scipy.linalg.eigh(matrix, values @ values.T)[1].T @ vectors

@@ -1,0 +1,96 @@
+"""Where each loop starts: from what the last solves of the same geometry found.
+
+A guess changes how soon a loop ends, and never where.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import shapely
+
+from hpcsp.parallel.shares import Comm, resample
+from hpcsp.scf.problems import FiniteProblem
+from hpcsp.space.across import Space
+from hpcsp.space.slices import Slices
+
+TRAILS = 8
+
+
+@dataclass(frozen=True)
+class Field:
+    """A potential in meV on (own slice, site); or on (site,), if there are no `slices`."""
+
+    values: np.ndarray
+    sites: np.ndarray
+    slices: Slices | None = None
+
+    def on(self, comm: Comm, space: Space, slices: Slices | None = None) -> np.ndarray:
+        """Carried over to another space and other slices. Collective if there are slices."""
+        values = self.values
+        if slices and self.slices and slices != self.slices:
+            values = resample(comm, self.slices.at(slices.x), values)
+        if np.array_equal(space.sites, self.sites):
+            return values
+        nearest = shapely.STRtree(shapely.points(self.sites)).nearest(shapely.points(space.sites))
+        return values[..., nearest]
+
+
+@dataclass(frozen=True)
+class Trail:
+    """A solve's ΔU, the `step` of a sweep that led to it, and the `change` that came with that."""
+
+    problem: FiniteProblem
+    excess: Field
+    step: np.ndarray
+    change: Field
+
+
+def _place(problem: FiniteProblem) -> np.ndarray:
+    """The values that are swept most."""
+    return np.append(problem.sources.voltages, problem.hamiltonian.band(0).zeeman)
+
+
+def _resolution(problem: FiniteProblem) -> tuple[object, ...]:
+    return problem.grid, problem.slices, problem.orbitals
+
+
+class Guesses:
+    """The last Hartree potentials, and the last voltage that was `tuned` for each gate and band."""
+
+    def __init__(self, comm: Comm) -> None:
+        self.comm = comm
+        self.infinite: Field | None = None
+        self.auxiliary: Field | None = None
+        self.tuned: dict[tuple[str, int], float] = {}
+        self._trails: dict[tuple[object, ...], Trail] = {}
+
+    def excess(self, problem: FiniteProblem, space: Space) -> np.ndarray | float:
+        """What stage 3 adds to the auxiliary wires' potential; (own slice, site). Collective."""
+        own, latest = (
+            self._trails.get(_resolution(problem)),
+            next(reversed(self._trails.values()), None),
+        )
+        if latest is None:
+            return 0.0
+        if own is None:
+            return latest.excess.on(self.comm, space, problem.slices)
+        alike = ("sources", "hamiltonian", "thermal")
+        if own is not latest and all(
+            getattr(problem, n) == getattr(latest.problem, n) for n in alike
+        ):
+            # The same wire was just solved at another resolution.
+            return own.excess.values + latest.change.on(self.comm, space, problem.slices)
+        step = _place(problem) - _place(own.problem)
+        ratio = step @ own.step / max(own.step @ own.step, 1e-300)
+        aligned = abs(ratio) < 2 and np.allclose(step, ratio * own.step)
+        return own.excess.values + (ratio if aligned else 0) * own.change.values
+
+    def remember(self, problem: FiniteProblem, space: Space, excess: np.ndarray) -> None:
+        before = self._trails.pop(_resolution(problem), None)
+        step = _place(problem) - _place(before.problem if before else problem)
+        change = excess - (before.excess.values if before else excess)
+        now, since = (Field(values, space.sites, problem.slices) for values in (excess, change))
+        self._trails[_resolution(problem)] = Trail(problem, now, step, since)
+        self._trails = dict(list(self._trails.items())[-min(3 * problem.grid.kept, TRAILS) :])

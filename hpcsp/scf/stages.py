@@ -1,0 +1,209 @@
+"""The first two stages, each a function of a frozen value under which its result is kept."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable
+from os import PathLike
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from hpcsp.electrostatics.cache import greens_path, obtain_greens
+from hpcsp.electrostatics.conformal import analytic_greens
+from hpcsp.electrostatics.external import External, external_potential
+from hpcsp.electrostatics.greens import Greens, SlicedGreens
+from hpcsp.electrostatics.table import Table, obtain_table
+from hpcsp.errors import HpcspError
+from hpcsp.hamiltonian.terms import Hamiltonian
+from hpcsp.parallel.monitor import Monitor
+from hpcsp.parallel.runtime import start_petsc
+from hpcsp.parallel.shares import Comm, share
+from hpcsp.scf.auxiliary import Auxiliary, TransverseModes, find_modes, solve_auxiliary
+from hpcsp.scf.basis import Basis
+from hpcsp.scf.enrichment import enriched
+from hpcsp.scf.guesses import Field, Guesses
+from hpcsp.scf.hartree import Hartree, hartree_update
+from hpcsp.scf.infinite import InfiniteWire
+from hpcsp.scf.problems import AuxiliaryProblem, FiniteProblem, InfiniteProblem
+from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.grids import Grid, LatticeGrid
+from hpcsp.space.slices import Slices
+
+AUXILIARY_STEPS = 200
+MOST_KEPT = 3  # results of one stage on one grid
+T = TypeVar("T")
+
+
+def _recall(kept: dict[Any, T], key: Hashable, make: Callable[[], T], room: int) -> T:
+    """The value under a key. Those that were used longest ago go first, to make room."""
+    if key not in kept:
+        while len(kept) >= room:
+            del kept[next(iter(kept))]
+        kept[key] = make()
+    kept[key] = kept.pop(key)
+    return kept[key]
+
+
+class Stages:
+    """The stages on a communicator, with their last few results. All methods are collective.
+
+    Use it as a context manager, which frees its PETSc objects.
+
+    Attributes
+    ----------
+    spare_orbitals : int
+        Find at least this many modes at once, as later solves will want them.
+    """
+
+    def __init__(self, comm: Comm, cache: str | PathLike[str] | None, monitor: Monitor) -> None:
+        start_petsc(comm)
+        self.comm, self.cache, self.monitor, self.spare_orbitals = comm, cache, monitor, 0
+        self.eigensolver, self.guesses = Eigensolver(comm), Guesses(comm)
+        self._by_grid: dict[Grid, dict[str, dict[Any, Any]]] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        # After an unforeseen error the ranks may not be in step, and destroying is collective.
+        if kind is None or self.comm.size == 1 or issubclass(kind, HpcspError):
+            self.eigensolver.close()
+
+    def start_cold(self) -> None:
+        """Let the next loops start from no guess."""
+        self.guesses = Guesses(self.comm)
+
+    def _kept(self, grid: Grid, stage: str) -> dict[Any, Any]:
+        if any(other.geometry != grid.geometry for other in self._by_grid):
+            self._by_grid.clear()  # never two geometries at once
+            self.start_cold()
+        return _recall(self._by_grid, grid, lambda: defaultdict(dict), grid.kept)[stage]
+
+    def _result(self, grid: Grid, stage: str, key: Hashable, make: Callable[[], T]) -> T:
+        return _recall(self._kept(grid, stage), key, make, min(grid.kept, MOST_KEPT))
+
+    def greens(self, grid: Grid) -> Greens:
+        """Stage 1."""
+
+        def make() -> Greens:
+            with self.monitor.stage("Green's functions"):
+                return obtain_greens(self.comm, grid, self.cache, self.monitor)
+
+        return self._result(grid, "greens", grid, make)
+
+    def sliced(self, grid: Grid, slices: Slices) -> SlicedGreens:
+        """The 3D interaction of a finite wire."""
+        return self._result(grid, "sliced", slices, lambda: SlicedGreens(self.greens(grid), slices))
+
+    def table(self, grid: Grid, slices: Slices) -> Table:
+        """The same as if it depended on the distance alone."""
+
+        def make() -> Table:
+            greens, path = self.greens(grid), greens_path(grid, self.cache)
+            path = path.with_name(path.name.replace("greens", "table"))
+            self.monitor.note(f"Translation-invariant interaction: {path}")
+            with self.monitor.stage("Green's functions"):
+                sizes = len(greens.space.sites), slices.step, slices.count
+                return obtain_table(self.comm, path, greens.modes[0], *sizes)
+
+        return self._result(grid, "table", slices, make)
+
+    def interaction(self, problem: FiniteProblem) -> SlicedGreens | Table:
+        choice = self.table if problem.translation_invariant else self.sliced
+        return choice(problem.grid, problem.slices)
+
+    def line_interaction(self, problem: InfiniteProblem) -> tuple[np.ndarray, float | None]:
+        """The 2D interaction of an infinite wire, and its check if it is the analytic one."""
+        grid = problem.grid
+        if not problem.analytic:
+            return self.greens(grid).lines[0], None
+        assert isinstance(grid, LatticeGrid)
+        with self.monitor.stage("Green's functions"):
+            return self._result(grid, "analytic", grid, lambda: analytic_greens(self.comm, grid))
+
+    def mode_solver(self, grid: Grid, hamiltonian: Hamiltonian) -> ModeSolver:
+        """One for this rank alone."""
+        space = self.greens(grid).space
+
+        def make() -> ModeSolver:
+            return ModeSolver(space, hamiltonian.confinement(space))
+
+        return self._result(grid, "mode solver", hamiltonian.auxiliary(), make)
+
+    def external(self, problem: AuxiliaryProblem) -> External:
+        sliced, key = self.sliced(problem.grid, problem.slices), (problem.slices, problem.sources)
+
+        def make() -> External:
+            with self.monitor.stage("auxiliary wires"):
+                return external_potential(self.comm, problem.sources, sliced)
+
+        return self._result(problem.grid, "external", key, make)
+
+    def auxiliary(self, problem: AuxiliaryProblem) -> Auxiliary:
+        """Stage 2: the slices' self-consistent potentials."""
+        greens, slices = self.greens(problem.grid), problem.slices
+
+        def make() -> Auxiliary:
+            modes, last = (
+                self.mode_solver(problem.grid, problem.hamiltonian),
+                self.guesses.auxiliary,
+            )
+            with self.monitor.stage("auxiliary wires"):
+                auxiliary = solve_auxiliary(
+                    self.comm,
+                    InfiniteWire(modes, problem.tolerance, AUXILIARY_STEPS),
+                    problem.hamiltonian.band(problem.thermal),
+                    self.external(problem).on_slices,
+                    greens.domain.segments.kind_at(slices.x[share(self.comm, slices.count)]),
+                    [nu if problem.interacting else None for nu in greens.lines],
+                    self.monitor,
+                    last.on(self.comm, greens.space, slices) if last else None,
+                )
+            self.guesses.auxiliary = Field(auxiliary.hartree, greens.space.sites, slices)
+            return auxiliary
+
+        return self._result(problem.grid, "auxiliary", problem, make)
+
+    def modes(self, problem: AuxiliaryProblem, count: int) -> TransverseModes:
+        """Stage 2: at least `count` modes of each slice, and the energy of one more."""
+        auxiliary, kept = self.auxiliary(problem), self._kept(problem.grid, "modes")
+        if problem in kept and kept[problem].energies.shape[1] <= count:
+            del kept[problem]
+
+        def make() -> TransverseModes:
+            solver, most = self.mode_solver(problem.grid, problem.hamiltonian), self.spare_orbitals
+            with self.monitor.stage("auxiliary wires"):
+                wanted = max(count, most), problem.tolerance
+                return find_modes(self.comm, solver, auxiliary, *wanted, self.monitor)
+
+        return self._result(problem.grid, "modes", problem, make)
+
+    def basis(self, problem: AuxiliaryProblem, count: int) -> Basis:
+        """Stage 2: `count` orbitals for each slice."""
+
+        def make() -> Basis:
+            modes, solver = (
+                self.modes(problem, count),
+                self.mode_solver(problem.grid, problem.hamiltonian),
+            )
+            wire = self.comm, solver.space, problem.slices, solver.kinetic, self.auxiliary(problem)
+            orbitals = np.ascontiguousarray(modes.shapes[:, :count]), modes.profile
+            if problem.slices.continuum:
+                with self.monitor.stage("auxiliary wires"):
+                    orbitals = enriched(*wire, modes, count, problem.thermal)
+            return Basis(*wire, *orbitals, modes.energies[:, : count + 1])
+
+        return self._result(problem.grid, "basis", (problem, count), make)
+
+    def hartree(self, problem: FiniteProblem, basis: Basis) -> Hartree:
+        """The Hartree update in a basis, which may have come from a checkpoint."""
+        interaction, mixing = self.interaction(problem), problem.orbital_mixing
+
+        def make() -> Hartree:
+            with self.monitor.stage("Hartree update"):
+                return hartree_update(interaction, basis, mixing, problem.basis_tolerance)
+
+        key = basis, mixing, problem.translation_invariant
+        return self._result(problem.grid, "hartree", key, make)

@@ -1,0 +1,178 @@
+"""From a problem to its solution, through the stages. All calls are collective."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from hpcsp.electrostatics.external import line_external
+from hpcsp.errors import InputError, Interrupted
+from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.pairing import BandGaps, coupled
+from hpcsp.parallel.shares import resample
+from hpcsp.parallel.together import on_root
+from hpcsp.scf.basis import Basis, bare_wire
+from hpcsp.scf.finite import Filled, FiniteWire
+from hpcsp.scf.guesses import Field
+from hpcsp.scf.infinite import Bands, InfiniteWire
+from hpcsp.scf.loop import Step, self_consistent
+from hpcsp.scf.mixing import Forgetful
+from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
+from hpcsp.scf.progress import Checkpoints, Progress
+from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.strong import solve_strong
+from hpcsp.space.across import Space
+
+
+def _paired_band(problem: InfiniteProblem, space: Space) -> Band:
+    hamiltonian = problem.hamiltonian
+    if not hamiltonian.is_band:
+        raise InputError("wire.length: an infinite wire takes only the parabolic band's terms.")
+    gap = max((pairing.gap for pairing in hamiltonian.pairings), default=0.0)
+    band = replace(hamiltonian.band(problem.thermal), gap=gap)
+    if parents := [pairing.parent_gap for pairing in coupled(hamiltonian.pairings)]:
+        return replace(band, gap=gap + max(parents), gaps=BandGaps(hamiltonian.pairings, space))
+    return band
+
+
+def infinite_wire(stages: Stages, problem: InfiniteProblem) -> InfiniteWire:
+    """A solver of the problem's bands, for each rank alone."""
+    modes = stages.mode_solver(problem.grid, problem.hamiltonian)
+    return InfiniteWire(modes, problem.tolerance, problem.max_iterations)
+
+
+def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution:
+    comm, monitor, greens = stages.comm, stages.monitor, stages.greens(problem.grid)
+    external, wire = line_external(problem.sources, greens), infinite_wire(stages, problem)
+    nu = None if problem.interaction == "none" else stages.line_interaction(problem)[0]
+    band, full = _paired_band(problem, greens.space), problem.interaction == "full"
+    guess = stages.guesses.infinite
+
+    def iterate() -> Step[Bands]:
+        filling = band if full else problem.hamiltonian.auxiliary().band(problem.thermal)
+        start = guess.on(comm, greens.space) if guess else np.zeros(len(external))
+        for step in wire.solve(filling, external, nu, start, problem.levels):
+            if problem.shell is None:
+                charge = f"{step.state.densities.sum():.6g} electrons/nm"
+                monitor.iteration(step.number, step.residual, charge)
+        if full:
+            return step
+        held = step.state.hartree
+        bands = wire.respond(band, external + held, None, 0 * held, problem.levels)
+        return replace(step, state=replace(bands, hartree=held))
+
+    with monitor.stage("infinite wire"):
+        last = on_root(comm, iterate)
+        status, bands = (last.converged, last.number, last.residual), last.state
+        stages.guesses.infinite = (
+            Field(bands.hartree, greens.space.sites) if last.converged else None
+        )
+        fields = external, bands.hartree, bands.edges
+        weak = InfiniteSolution(greens, *status, *fields, problem, band, bands)
+        return solve_strong(comm, weak, nu if full else None, monitor) if problem.shell else weak
+
+
+def finite_wire(stages: Stages, problem: FiniteProblem, basis: Basis) -> FiniteWire:
+    """A finite wire's response to a Hartree potential, in a basis."""
+    bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing)
+    hartree = stages.hartree(problem, basis) if problem.interaction == "full" else None
+    settings = problem.thermal, problem.tolerance, stages.monitor
+    return FiniteWire(stages.eigensolver, bare, hartree, *settings)
+
+
+def _begin(stages: Stages, problem: FiniteProblem, checkpoints: Checkpoints) -> Progress:
+    """The loop's first potential: from a checkpoint, or the auxiliary wires and the last solves."""
+    if saved := checkpoints.load(problem, stages.mode_solver(problem.grid, problem.hamiltonian)):
+        stages.monitor.note(f"Going on from the checkpoint after iteration {saved.done}")
+        return saved
+    basis = stages.basis(problem.auxiliary, problem.orbitals)
+    hartree = basis.auxiliary.hartree
+    if problem.interaction == "full":
+        hartree = hartree + stages.guesses.excess(problem, basis.space)
+    kept = 1 if problem.orbital_mixing else np.eye(basis.count)
+    return Progress(basis, kept * basis.project(hartree), Forgetful(stages.comm))
+
+
+def _iterate(
+    wire: FiniteWire, problem: FiniteProblem, progress: Progress, checkpoints: Checkpoints
+) -> Step[Filled]:
+    mixer, limits = progress.mixer, (problem.tolerance, problem.max_iterations)
+    wire.active = progress.active
+    for step in self_consistent(wire.respond, progress.potential, mixer, *limits, progress.done):
+        electrons = np.einsum("maa->", step.state.density)
+        wire.monitor.iteration(step.number, step.residual, f"{electrons:.6f} electrons")
+        if step.converged:
+            # If the run stops later in this point, this loop then takes one step.
+            progress.potential, progress.done = step.potential, step.number - 1
+            checkpoints.save(problem, progress, now=False)
+        elif step.number < problem.max_iterations:
+            progress.potential, progress.done = mixer.proposal, step.number
+            try:
+                wire.monitor.check(wire.comm)
+            except Interrupted:
+                checkpoints.save(problem, progress, now=True)
+                raise
+            checkpoints.save(problem, progress, now=False)
+    return step
+
+
+def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = None) -> np.ndarray:
+    """The band edges in meV at a place along the wire; by default its middle.
+
+    On the paper's chain they are the nearest slice's `Veff`. In the continuum they are the
+    transverse levels in the whole potential at that very place.
+    """
+    problem, slices = solution.problem, solution.problem.slices
+    if not slices.continuum:
+        nearest = slices.count // 2 if x is None else abs(slices.x - x).argmin()
+        return solution.effective_potential[nearest]
+    x = slices.edges[-1] / 2 if x is None else x
+    hartree = resample(stages.comm, slices.at(np.array([x])), solution.hartree)
+    potential = stages.external(problem.auxiliary).at(x) + hartree
+    modes = stages.mode_solver(problem.grid, problem.hamiltonian)
+    count = min(max(problem.levels, problem.orbitals), modes.size)
+    return on_root(stages.comm, lambda: modes.solve(potential[0], count, 1e-5)[0])
+
+
+def solve_finite(
+    stages: Stages, problem: FiniteProblem, checkpoints: Checkpoints | None = None
+) -> FiniteSolution:
+    """Stage 3."""
+    greens, checkpoints = stages.greens(problem.grid), checkpoints or Checkpoints()
+    progress = _begin(stages, problem, checkpoints)
+    basis, auxiliary = progress.basis, progress.basis.auxiliary
+    wire = finite_wire(stages, problem, basis)
+    last = _iterate(wire, problem, progress, checkpoints)
+    hartree, converged = auxiliary.hartree, auxiliary.converged
+    if wire.hartree is not None:
+        with stages.monitor.stage("Hartree update"):
+            electrons = basis.electrons(last.state.density)
+            hartree, converged = stages.interaction(problem).hartree(electrons), last.converged
+        if converged:
+            stages.guesses.remember(problem, basis.space, hartree - auxiliary.hartree)
+    solution = FiniteSolution(
+        greens,
+        converged,
+        last.number,
+        last.residual,
+        auxiliary.external,
+        hartree,
+        np.empty(0),
+        problem,
+        basis,
+        wire.bare.plus(last.potential),
+        last.potential,
+        last.state.density,
+        wire.lowest(last.potential, problem.levels),
+    )
+    return replace(solution, band_edges=band_edges_at(stages, solution))
+
+
+def solve_wire(
+    stages: Stages, problem: FiniteProblem | InfiniteProblem, checkpoints: Checkpoints | None = None
+) -> AnySolution:
+    if isinstance(problem, InfiniteProblem):
+        return solve_infinite(stages, problem)
+    return solve_finite(stages, problem, checkpoints)

@@ -1,0 +1,1 @@
+"""Transverse modes, chains, SLEPc, poles and scattering, whatever the components mean."""

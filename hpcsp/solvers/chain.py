@@ -1,0 +1,85 @@
+"""Block-banded matrices: one row of blocks for each slice."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+
+def adjoint(blocks: np.ndarray) -> np.ndarray:
+    """The conjugate transpose of each block."""
+    return blocks.conj().swapaxes(-1, -2)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """`onsite` (slice, n, n) on the diagonal. ``hoppings[d - 1]`` (slice - d, n, n) has the blocks
+    (m, m + d), and the blocks (m + d, m) are their adjoints.
+    """
+
+    onsite: np.ndarray
+    hoppings: tuple[np.ndarray, ...]
+
+    @property
+    def size(self) -> int:
+        return self.onsite.shape[0] * self.onsite.shape[1]
+
+    @property
+    def reach(self) -> int:
+        return len(self.hoppings)
+
+    def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
+        """The product with `vectors` (slice, n, vector)."""
+        product = self.onsite @ vectors
+        for d, hopping in enumerate(self.hoppings, 1):
+            product[:-d] += hopping @ vectors[d:]
+            product[d:] += adjoint(hopping) @ vectors[:-d]
+        return product
+
+    def map(self, function: Callable[[np.ndarray], np.ndarray]) -> Chain:
+        """With a `function` applied to each array of blocks."""
+        return Chain(function(self.onsite), tuple(map(function, self.hoppings)))
+
+    def plus(self, onsite: np.ndarray) -> Chain:
+        return Chain(self.onsite + onsite, self.hoppings)
+
+    def norm_bound(self) -> float:
+        """No singular value is larger than this."""
+        sums = np.maximum(abs(self.onsite).sum(axis=1), abs(self.onsite).sum(axis=2))
+        for d, links in enumerate(map(abs, self.hoppings), 1):
+            sums[:-d] += links.sum(axis=2)
+            sums[d:] += links.sum(axis=1)
+        return float(sums.max())
+
+    def band(self, slices: slice) -> np.ndarray:
+        """The blocks (m, m − reach) to (m, m + reach) side by side, zero past the ends."""
+        count, n, _ = self.onsite.shape
+        m, middle = np.arange(count)[slices], self.reach
+        rows = np.zeros((len(m), n, 2 * middle + 1, n), np.result_type(self.onsite, *self.hoppings))
+        rows[:, :, middle] = self.onsite[m]
+        for d, hopping in enumerate(self.hoppings, 1):
+            rows[m >= d, :, middle - d] = adjoint(hopping[m[m >= d] - d])
+            rows[m < count - d, :, middle + d] = hopping[m[m < count - d]]
+        return rows.reshape(len(m), n, (2 * middle + 1) * n)
+
+    def to_sparse(self) -> sparse.csr_matrix:
+        rows = self.band(slice(None))
+        n = rows.shape[1]
+        m, i, j = np.nonzero(rows)
+        places = m * n + i, (m - self.reach) * n + j
+        return sparse.csr_matrix((rows[m, i, j], places), (self.size,) * 2)
+
+
+def kron(small: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """`small` ⊗ each of `blocks` (m, n, n)."""
+    size = len(small) * blocks.shape[-1]
+    return (small[:, None, :, None] * blocks[:, None, :, None, :]).reshape(-1, size, size)
+
+
+def partial_trace(blocks: np.ndarray, size: int) -> np.ndarray:
+    """From blocks over (component, orbital) to their symmetric part over `size` orbitals."""
+    summed = sum(blocks[..., n : n + size, n : n + size] for n in range(0, blocks.shape[-1], size))
+    return (summed + np.swapaxes(summed, -1, -2)) / 2

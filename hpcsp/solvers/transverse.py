@@ -1,0 +1,152 @@
+"""The lowest transverse modes of a slice, for one potential after another."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+from scipy.linalg.lapack import dpbtrf, dpbtrs
+
+from hpcsp.errors import SolverError
+from hpcsp.space.across import Space
+
+JUMP = 5.0  # meV: after a larger change of the potential, the subspace may lack a whole mode
+
+
+class ModeSolver:
+    """Block Davidson iteration in a subspace that is kept from call to call. On one rank.
+
+    Neighbouring slices, and the steps of a self-consistent loop, have much the same modes. The
+    subspace soon holds them all, and a call then costs one small dense eigenproblem.
+    """
+
+    def __init__(self, space: Space, kinetic: sparse.csr_matrix) -> None:
+        self.space, self.kinetic, self.size = space, kinetic, len(space.unknowns)
+        values = space.values[:, space.unknowns]
+        self._mass = (values.T @ values).tocsr()
+        lower = sparse.tril(self._mass).tocoo(), sparse.tril(self._inner(kinetic)).tocoo()
+        width = max((part.row - part.col).max() for part in lower) + 1
+        self._banded = np.zeros((width, self.size), order="F")
+        self._banded[lower[1].row - lower[1].col, lower[1].col] = lower[1].data
+        self._to_banded = _products(space, width)
+        # A residual's norm needs the inverse mass, for which its diagonal stands in.
+        self._dual = np.zeros(len(space.sites))
+        self._dual[space.unknowns] = 1 / self._mass.diagonal()
+        self._noise = 1e-15 * np.median(kinetic.diagonal()[space.unknowns] / self._mass.diagonal())
+        self._subspace = np.empty((0, len(space.sites)))
+        self._values = space.at_points(self._subspace)
+        self._kinetic_in_space = np.empty((0, 0))
+        self._potential = np.zeros(self._values.shape[1])
+        self._random = np.random.default_rng(0)
+        self._block = 0
+
+    def _inner(self, matrix: sparse.csr_matrix) -> sparse.csr_matrix:
+        return matrix[self.space.unknowns][:, self.space.unknowns]
+
+    def _dense(self, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        values = self.space.values
+        matrix = self._inner((self.kinetic + values.T @ sparse.diags(potential) @ values).tocsr())
+        mass = None if self._mass.nnz == self.size else self._mass.toarray()
+        driver = "evd" if mass is None else "gvd"
+        energies, vectors = scipy.linalg.eigh(matrix.toarray(), mass, driver=driver)
+        modes = np.zeros((count, len(self.space.sites)))
+        modes[:, self.space.unknowns] = vectors[:, :count].T
+        return energies[:count], modes
+
+    def solve(
+        self, potential: np.ndarray, count: int, tolerance: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The `count` lowest energies (mode,) and modes (mode, site), for a potential in meV.
+
+        Each mode's residual ‖Hφ − εφ‖ is below `tolerance` meV.
+        """
+        space, potential = self.space, self.space.field_at_points(potential)
+        # Extra modes speed up the highest wanted ones, and catch any that come down among them.
+        block = count + max(3, count // 4)
+        if 8 * block > self.size or self.size < 130:
+            return self._dense(potential, count)
+
+        limits = np.where(np.arange(block) < count, max(tolerance, 3e-11, 30 * self._noise), 1.0)
+        factor = None
+        if block > self._block or np.ptp(potential - self._potential) > JUMP:
+            factor = self._factorise(potential, potential.min())
+            guesses = self._random.standard_normal((block, len(space.sites)))
+            for _ in range(2):
+                guesses = self._divide(factor, space.from_points(space.at_points(guesses)))
+            self._extend(guesses)
+        self._potential, self._block = potential, block
+        projected = (self._values * potential) @ self._values.T
+        for step in range(500):
+            energies, rotation = scipy.linalg.eigh(
+                self._kinetic_in_space + projected, driver="evd", check_finite=False
+            )
+            modes = rotation[:, :block].T @ self._subspace
+            local = (potential - energies[:block, None]) * space.at_points(modes)
+            residuals = (self.kinetic @ modes.T).T + space.from_points(local)
+            rough = residuals**2 @ self._dual > limits**2
+            if not rough.any():
+                return energies[:count], modes[:count]
+            if factor is None or step == 2:
+                factor = self._factorise(potential, energies[0] - 0.2 * np.ptp(energies[:3]) - 0.1)
+            if len(self._subspace) + rough.sum() > min(5 * block + 20, self.size // 2):
+                keep = rotation[:, : 3 * block]
+                self._subspace = keep.T @ self._subspace
+                self._values = space.at_points(self._subspace)
+                self._kinetic_in_space = keep.T @ self._kinetic_in_space @ keep
+                projected = keep.T @ projected @ keep
+            added = self._extend(self._divide(factor, residuals[rough]))
+            projected = _bordered(projected, (added * potential) @ self._values.T)
+        raise SolverError("The transverse modes did not converge. Raise solver.tolerance.")
+
+    def _factorise(self, potential: np.ndarray, shift: float) -> np.ndarray:
+        """The Cholesky factor of H − shift, or with a shift that is surely low enough."""
+        banded, (places, products) = self._banded.copy(order="F"), self._to_banded
+        banded.T.reshape(-1)[places] += products @ (potential - shift)
+        factor, failed = dpbtrf(banded, lower=1, overwrite_ab=1)
+        return self._factorise(potential, potential.min()) if failed else factor
+
+    def _divide(self, factor: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        solutions, unknowns = np.zeros(vectors.shape), self.space.unknowns
+        solutions[:, unknowns] = dpbtrs(factor, vectors[:, unknowns].T, lower=1)[0].T
+        return solutions
+
+    def _extend(self, vectors: np.ndarray) -> np.ndarray:
+        """Add what is new in some `vectors`, and give its values on the points."""
+        at_points = self.space.at_points
+        for _ in range(2):
+            values = at_points(vectors)
+            norms = np.linalg.norm(values, axis=1, keepdims=True)
+            vectors = (vectors - (values @ self._values.T) @ self._subspace) / norms
+            values = at_points(vectors)
+            weights, directions = np.linalg.eigh(values @ values.T)
+            new = weights > max(1e-13 * weights[-1], 1e-22)
+            vectors = (directions[:, new] / np.sqrt(weights[new])).T @ vectors
+            if not len(vectors):
+                return values[:0]
+        self._subspace = np.concatenate([self._subspace, vectors])
+        self._values = at_points(self._subspace)
+        border = (self._subspace @ (self.kinetic @ vectors.T)).T
+        self._kinetic_in_space = _bordered(self._kinetic_in_space, border)
+        return self._values[-len(vectors) :]
+
+
+def _products(space: Space, width: int) -> tuple[np.ndarray, sparse.csr_matrix]:
+    """Where a potential enters a band matrix over the unknowns, and the map from its points."""
+    points = space.values.shape[0]
+    unknown = np.full(len(space.sites), -1)
+    unknown[space.unknowns] = np.arange(len(space.unknowns))
+    columns, values = unknown[space.values.indices], space.values.data.reshape(points, -1)
+    columns = columns.reshape(points, -1)
+    point, i, j = np.nonzero((columns[:, :, None] >= columns[:, None]) & (columns[:, None] >= 0))
+    row, column = columns[point, i], columns[point, j]
+    places, entry = np.unique(column * width + row - column, return_inverse=True)
+    products = values[point, i] * values[point, j]
+    return places, sparse.csr_matrix((products, (entry, point)), (len(places), points))
+
+
+def _bordered(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """A symmetric matrix with more rows and columns."""
+    old = len(matrix)
+    larger = np.empty((rows.shape[1],) * 2)
+    larger[:old, :old], larger[old:], larger[:old, old:] = matrix, rows, rows[:, :old].T
+    return larger

@@ -1,0 +1,1 @@
+"""Discretisation across the wire, by a lattice or by elements, and along it."""

@@ -1,0 +1,105 @@
+"""The wire along x: evenly spaced slices, and differences between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse as sparse
+
+# The weights of ∂ and of −∂² at distances of 0, 1, 2 and 3 slices.
+_THREE_POINTS = (0, 1 / 2), (2, -1)
+_SEVEN_POINTS = (0, 3 / 4, -3 / 20, 1 / 60), (49 / 18, -3 / 2, 3 / 20, -1 / 90)
+KERNEL = 12  # slices through which the continuum is interpolated
+
+
+def lagrange(nodes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Lagrange's polynomials through `nodes`, at `x`; (x, node)."""
+    apart = nodes[:, None] - nodes + np.eye(len(nodes))
+    factors = (x[:, None, None] - nodes) / apart
+    return np.where(np.eye(len(nodes), dtype=bool), 1, factors).prod(axis=2)
+
+
+def gauss_rule(cuts: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Places and weights, `count` between each two `cuts`."""
+    roots, weights = np.polynomial.legendre.leggauss(count)
+    halves = np.diff(cuts)[:, None] / 2
+    return (cuts[:-1, None] + halves * (roots + 1)).ravel(), (halves * weights).ravel()
+
+
+@dataclass(frozen=True)
+class Slices:
+    """`count` slices of `step` nm, at x = (m + ½) step.
+
+    The paper's chain has three-point differences, and its walls lie half a slice past the ends.
+    In the `continuum` they are of sixth order, with the walls at 0 and L.
+    """
+
+    count: int
+    step: float
+    continuum: bool = False
+
+    @property
+    def x(self) -> np.ndarray:
+        return (np.arange(self.count) + 0.5) * self.step
+
+    @property
+    def edges(self) -> np.ndarray:
+        return np.arange(self.count + 1) * self.step
+
+    @property
+    def reach(self) -> int:
+        """How many slices apart the chain still has a hopping."""
+        return 3 if self.continuum else 1
+
+    def weights(self, power: int) -> np.ndarray:
+        """Of 1, ∂ or −∂² in nm^−power, between a slice and the one d further on; (reach + 1,)."""
+        if power == 0:
+            return np.eye(self.reach + 1)[0]
+        table = _SEVEN_POINTS if self.continuum else _THREE_POINTS
+        return np.array(table[power - 1]) / self.step**power
+
+    def stencil(self, power: int, walls: bool = True) -> np.ndarray:
+        """The same for each first slice m; (reach + 1, slice).
+
+        Past a wall a wave function goes on as its own mirror image, with the other sign. That adds
+        a symmetric part, of which ∂ has none.
+        """
+        weights = self.weights(power)
+        stencil = np.repeat(weights[:, None], self.count, axis=1)
+        for d, m in np.ndindex(self.reach, self.reach) if self.continuum and walls else ():
+            if power == 2 and 2 * m + d < self.reach:
+                stencil[d, [m, self.count - 1 - m - d]] -= weights[2 * m + d + 1]
+        return stencil
+
+    def dispersion(self, phase: np.ndarray | float) -> np.ndarray:
+        """What the chain has in place of k², in nm⁻², for a `phase` of k × step."""
+        weights, d = self.weights(2), np.arange(1, self.reach + 1)
+        return weights[0] + 2 * np.cos(np.multiply.outer(phase, d)) @ weights[1:]
+
+    def at(self, x: np.ndarray) -> sparse.csr_matrix:
+        """From values on the slices to those at `x` in the wire; (x, slice).
+
+        On the paper's chain, by straight lines. The continuum is even about the walls, as a
+        density is.
+        """
+        place, width = x / self.step - 0.5, KERNEL if self.continuum else 2
+        before, offsets = np.floor(place), np.arange(width) + 1 - width // 2
+        m = (before[:, None].astype(int) + offsets) % (2 * self.count)
+        folded = np.minimum(m, 2 * self.count - 1 - m).ravel()
+        entries = (
+            lagrange(offsets, place - before).ravel(),
+            (np.repeat(range(len(x)), width), folded),
+        )
+        return sparse.csr_matrix(entries, (len(x), self.count))
+
+    def cover(self, start: float, end: float) -> np.ndarray:
+        """How much of each slice lies in a range; (slice,). The paper's count by their middles."""
+        if not self.continuum:
+            return ((start <= self.x) & (self.x < end)).astype(float)
+        cuts = np.unique(np.clip([start, *self.x, end], max(start, 0), min(end, self.edges[-1])))
+        places, weights = gauss_rule(cuts, KERNEL // 2)
+        return np.round(self.at(places).T @ weights / self.step, 14)
+
+
+ONE_SLICE = Slices(1, 1.0)  # an infinite wire is laid out as a piece 1 nm long

@@ -1,0 +1,240 @@
+"""Solving the continuum problem to a given accuracy.
+
+The mesh, the slices and n_o are refined one after the other, each until a step changes the answer
+little enough. Every solve starts from the one before. A step's change is about the error of its
+coarser side, so a known share of it is left in the finer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcsp import limits
+from hpcsp.analysis.findings import Findings
+from hpcsp.device.device import Device
+from hpcsp.geometry.graded_mesh import element_size
+from hpcsp.scf.problems import FiniteProblem
+from hpcsp.scf.progress import Checkpoints
+from hpcsp.scf.solution import AnySolution, FiniteSolution
+from hpcsp.scf.stages import Stages
+from hpcsp.scf.wires import solve_wire
+from hpcsp.space.grids import ElementGrid
+from hpcsp.studies.building import (
+    Resolution,
+    continuum_slices,
+    element_grid,
+    first_resolution,
+    problem_of,
+)
+from hpcsp.studies.memory import estimate_memory, memory_at_hand
+from hpcsp.studies.orbitals import whole_levels
+from hpcsp.studies.tuning import tune
+
+# The error that is taken to be left after a step, over the change that the step made.
+LEFT = {"mesh": 0.2, "slices": 0.5, "orbitals": 0.7}
+BUDGET = {"mesh": 0.4, "slices": 0.3, "orbitals": 0.3}  # of the accuracy; what one saves goes on
+SLICE_STEP, ORBITAL_STEP = 1.3, 1.45
+ROUGH_LOOP = 0.03  # of the accuracy: the loop's tolerance in solves that are only compared with
+# hpcsp goes no further than this unasked.
+FINEST_LEVEL, MOST_NODES, MOST_ORBITALS, MOST_STEPS = 4, 9000, 60, 6
+
+
+@dataclass(frozen=True)
+class _Rung:
+    """A resolution, with the level of its mesh."""
+
+    level: int
+    resolution: Resolution
+
+
+def difference(coarse: AnySolution, fine: AnySolution) -> float:
+    """In meV, of the occupied bands, the first empty one and the BdG levels."""
+    bands = 1 + np.count_nonzero(fine.band_edges < 2 * fine.problem.thermal)
+    pairs = [(coarse.band_edges[:bands], fine.band_edges[:bands])]
+    if isinstance(coarse, FiniteSolution) and isinstance(fine, FiniteSolution):
+        pairs.append((coarse.levels.energies, fine.levels.energies))
+    return max(abs(one[: len(other)] - other[: len(one)]).max() for one, other in pairs)
+
+
+def _in_steps(count: float) -> int:
+    """Counts go in steps of about a tenth, so that neighbouring points of a sweep share them."""
+    return math.ceil(2 ** (math.ceil(8 * math.log2(count)) / 8)) | 1
+
+
+class Ladder:
+    """The resolutions that a device climbs through. All methods are collective."""
+
+    def __init__(self, stages: Stages, device: Device, adapt: bool) -> None:
+        assert device.accuracy
+        self.stages, self.device, self.asked, self.adapt = stages, device, device.accuracy, adapt
+        self.uniform, self._room = True, memory_at_hand(stages.comm)
+        self.fixed = {
+            "mesh": not adapt or element_grid(device, 2) == element_grid(device, 1),
+            "slices": not adapt or device.lattice.slice is not None,
+            "orbitals": device.solver.orbitals is not None,
+        }
+        self.first = self._survey() if device.wire.length else Resolution(element_grid(device, 0))
+
+    def _finite(self, resolution: Resolution) -> FiniteProblem:
+        problem = problem_of(self.device, resolution)
+        assert isinstance(problem, FiniteProblem)
+        return problem
+
+    def _survey(self) -> Resolution:
+        """The coarsest resolution, from the auxiliary wires of a few slices."""
+        device, grid, length = self.device, element_grid(self.device, 0), self.device.wire.length
+        assert length
+        size = element_size(device.layout.outline)  # so that a given size leaves the slices alone
+        few = continuum_slices(length, min(math.ceil(length / size), 100))
+        problem = self._finite(Resolution(grid, few))
+        warmth = 2 + device.thermal_energy * math.log(10 / self.asked.energy)
+        count, most = 4, len(self.stages.greens(grid).space.unknowns)
+        while (edges := self.stages.modes(problem.auxiliary, count).energies)[:, -1].min() < warmth:
+            count = min(2 * count, most)
+        filled = int((edges < np.maximum(edges[:, :1], 0) + warmth).sum(axis=1).max())
+        self.uniform = bool(np.ptp(edges[:, 0]) < self.asked.energy)
+
+        # Seven points miss a kinetic energy E by E (ka)⁶/560.
+        energy = max(-edges.min(), 0) + abs(device.zeeman) + 2 + 4 * device.thermal_energy
+        phase = min((560 * 0.2 * self.asked.energy / energy) ** (1 / 6), 1.2)
+        step = min(
+            phase * math.sqrt(device.stiffness / energy), size * (0.8 if self.uniform else 0.5)
+        )
+        self.slices = _in_steps(max(length / step, 15))
+        if device.lattice.slice:
+            self.slices = first_resolution(device).slices.count
+        coarse = Resolution(grid, continuum_slices(length, round(self.slices / SLICE_STEP)))
+        if given := device.solver.orbitals:
+            return replace(coarse, orbitals=max(math.floor(given / ORBITAL_STEP), 1))
+        wanted = max(
+            filled + (1 if self.uniform else 3), device.tuning.band + 1 if device.tuning else 0
+        )
+        return replace(coarse, orbitals=self._whole(coarse, wanted))
+
+    def _whole(self, resolution: Resolution, count: int) -> int:
+        return whole_levels(self.stages, self._finite(resolution), count) if self.uniform else count
+
+    def parts(self) -> list[str]:
+        """Where the orbitals change along x, too few would spoil the other comparisons."""
+        if not self.device.wire.length:
+            return ["mesh"]
+        return ["mesh", "slices", "orbitals"] if self.uniform else ["orbitals", "mesh", "slices"]
+
+    def above(self, rung: _Rung, part: str, steps: int) -> _Rung | None:
+        """The next rung after so many `steps` in one part, unless that is as far as it goes."""
+        level, now, length = rung.level, rung.resolution, self.device.wire.length or 0
+        if steps >= (1 if self.fixed[part] else MOST_STEPS):
+            return None
+        if part == "mesh":
+            level += 1
+            finer = replace(now, grid=element_grid(self.device, level))
+            growth = 1.3 * (now.grid.spacing / finer.grid.spacing) ** 2
+            nodes = growth * len(self.stages.greens(now.grid).domain.elements.nodes)
+            too_large = level > FINEST_LEVEL or nodes > MOST_NODES * (1 if length else 4)
+        elif part == "slices":
+            count = _in_steps(SLICE_STEP * now.slices.count) if steps else self.slices
+            finer, too_large = (
+                replace(now, slices=continuum_slices(length, count)),
+                count > limits.SLICES,
+            )
+        else:
+            count = self.device.solver.orbitals or self._whole(
+                now, math.ceil(ORBITAL_STEP * now.orbitals)
+            )
+            finer, too_large = replace(now, orbitals=count), count > MOST_ORBITALS
+        too_large |= estimate_memory(self.device, self.stages.comm.size, finer).total > self._room
+        return None if steps and too_large else _Rung(level, finer)
+
+
+def _described(resolution: Resolution, solution: AnySolution) -> dict[str, float]:
+    grid = resolution.grid
+    assert isinstance(grid, ElementGrid)
+    sizes = {"degree": grid.degree, "element_size": grid.size, "grading": grid.grading}
+    sizes["sites"] = len(solution.greens.space.sites)
+    return sizes | (
+        {"slice": resolution.slices.step} if isinstance(solution, FiniteSolution) else {}
+    )
+
+
+def _report(ladder: Ladder, errors: dict[str, float], found: Findings) -> None:
+    estimate, wanted = sum(errors.values()), ladder.asked.energy
+    found.report(error_estimate=estimate, errors=dict(sorted(errors.items())))
+    if "orbitals" in errors and not ladder.fixed["orbitals"]:
+        found.report(orbital_error=errors["orbitals"])
+    if estimate > wanted and ladder.adapt:
+        worst = max(errors, key=errors.__getitem__)
+        key = {"slices": "lattice.slice", "orbitals": "solver.orbitals"}.get(worst)
+        key = key or "accuracy.degree, element_size and grading"
+        mend = f"Leave out {key}" if ladder.fixed[worst] else f"To go further, set {key} yourself"
+        size = f"is about {estimate:.2g} meV, most of it" if estimate < math.inf else "is not known"
+        found.warnings.append(
+            f"accuracy.energy = {wanted:g} meV was not reached: the error {size} from the {worst}. "
+            f"{mend}, or ask for less."
+        )
+
+
+def _climb(
+    ladder: Ladder,
+    rung: _Rung,
+    solution: AnySolution,
+    solve: Callable[[Resolution, bool], AnySolution],
+) -> tuple[_Rung, AnySolution, dict[str, float]]:
+    errors: dict[str, float] = {}
+    parts, energy = ladder.parts(), ladder.asked.energy
+    for done, part in enumerate(parts, 1):
+        own, later = (energy * sum(BUDGET[p] for p in some) for some in ([part], parts[done:]))
+        allowed, errors[part] = max(energy - sum(errors.values()) - later, own), math.inf
+        for steps in range(MOST_STEPS):
+            finer = ladder.above(rung, part, steps) if solution.converged else None
+            if finer is None:
+                break
+            if finer == rung:  # one orbital has no rung below it, so it is judged from above
+                above = solve(replace(rung.resolution, orbitals=3), True)
+                change = ladder.stages.comm.bcast(difference(solution, above))
+                errors[part] = (1 + LEFT[part]) * change
+                break
+            rung, (coarse, solution) = finer, (solution, solve(finer.resolution, done < len(parts)))
+            errors[part] = ladder.stages.comm.bcast(LEFT[part] * difference(coarse, solution))
+            if errors[part] <= allowed:
+                break
+    return rung, solution, errors
+
+
+def solve_to_accuracy(
+    stages: Stages, device: Device, checkpoints: Checkpoints, found: Findings, adapt: bool = True
+) -> tuple[Device, AnySolution]:
+    """The device, with any tuned voltage, and its solution. Errors go to `found`. Collective."""
+    ladder = Ladder(stages, device, adapt)
+
+    def solve(device: Device, resolution: Resolution, rough: bool) -> AnySolution:
+        problem = problem_of(device, resolution)
+        if rough:
+            problem = replace(
+                problem, tolerance=max(problem.tolerance, ROUGH_LOOP * ladder.asked.energy)
+            )
+        return solve_wire(stages, problem, checkpoints)
+
+    def settle(device: Device, resolution: Resolution, rough: bool) -> tuple[Device, AnySolution]:
+        if device.tuning:
+            return tune(stages, device, lambda trial: solve(trial, resolution, False), found)
+        return device, solve(device, resolution, rough)
+
+    def step(resolution: Resolution, rough: bool) -> AnySolution:
+        grid, slices = resolution.grid, resolution.slices
+        along = f", {slices.count} slices, n_o {resolution.orbitals}" if device.wire.length else ""
+        stages.monitor.detail(f"  elements of degree {grid.degree}{along}")
+        return solve(device, resolution, rough)
+
+    device, solution = settle(device, ladder.first, True)
+    rung, solution, errors = _climb(ladder, _Rung(0, ladder.first), solution, step)
+    if solution.converged and (
+        device.tuning or solution.problem.tolerance > device.solver.tolerance
+    ):
+        device, solution = settle(device, rung.resolution, False)
+    _report(ladder, errors, found)
+    found.report(resolution=_described(rung.resolution, solution))
+    return device, solution

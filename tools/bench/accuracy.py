@@ -1,0 +1,56 @@
+"""Error against time, on the lattice and on elements, drawn into the manual."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from measure import DEMO, ROOT, THREE_BANDS, WIRE, Bench, Measured
+
+PICTURE = ROOT / "docs" / "img" / "error-against-time.png"
+LATTICES = ((5, 20), (2.5, 10), (1.67, 5), (1.25, 2.5))  # spacing and slice in nm
+ENERGIES = (0.3, 0.05, 0.01)  # meV
+FINEST = {"accuracy.degree": 5, "accuracy.grading": 2, "lattice.slice": 3, "solver.orbitals": 10}
+
+
+def _error(run: Measured, exact: Measured) -> float:
+    """In meV, of the three occupied bands, the first empty one and the BdG levels."""
+    ours, theirs = (r.points[0]["band_edges"][:4] + r.points[0]["energies"] for r in (run, exact))
+    return float(abs(np.subtract(ours, theirs)).max())
+
+
+def error_against_time(bench: Bench) -> Iterator[str]:
+    import matplotlib.pyplot as plt
+
+    from hpcsp.results.plots import style
+
+    exact = bench.run(THREE_BANDS | FINEST, path=DEMO)
+    lattice = {
+        f"{a:g}, {step:g} nm": bench.run(
+            THREE_BANDS | {"lattice.spacing": a, "lattice.slice": step, "solver.orbitals": 6},
+            path=WIRE,
+        )
+        for a, step in LATTICES
+    }
+    elements = {
+        f"{1e3 * energy:g} µeV": bench.run(THREE_BANDS | {"accuracy.energy": energy}, path=DEMO)
+        for energy in ENERGIES
+    }
+    with style.paper():
+        figure, axes = plt.subplots(layout="constrained")
+        for name, runs in (("lattice: spacing, slice", lattice), ("elements: accuracy", elements)):
+            places = [(run.seconds, _error(run, exact)) for run in runs.values()]
+            axes.loglog(*np.transpose(places), "o-", label=name)
+            for label, place in zip(runs, places, strict=True):
+                axes.annotate(label, place, (4, 3), textcoords="offset points", size="x-small")
+        axes.set(xlabel="whole process (s)", ylabel="error (meV)")
+        axes.margins(0.2)
+        axes.legend()
+        style.save(figure, PICTURE)
+    ours, theirs = (list(runs.values())[-1] for runs in (elements, lattice))
+    errors = [_error(run, exact) for run in (ours, theirs)]
+    yield (
+        f"| Its error against a much finer run | the lattice at {list(lattice)[-1]} | under 0.01 meV "
+        f"| {errors[0]:.1g} meV in {ours.seconds:.2g} s, against {errors[1]:.1g} meV in "
+        f"{theirs.seconds:.2g} s | {'yes' if errors[0] < 0.01 else '**no**'} |"
+    )
