@@ -13,6 +13,8 @@ from pydantic import AfterValidator, BeforeValidator
 
 # No real device comes near these, so "0.25 MeV" is caught. Densities have their own check.
 LARGEST = {"nm": 1e7, "meV": 1e6, "mV": 1e6, "T": 1e3, "nm^-2": 1e300, "nm^-3": 1e300}
+# Loading pint takes longer than a small solve, and nearly every input has one of these.
+_COMMONEST = {("ueV", "meV"): 1e-3, ("um", "nm"): 1e3}
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)", re.DOTALL)
 # Names with small powers only: pint would evaluate any arithmetic.
 _UNIT = re.compile(r"(?:1?\s*/\s*)?(?:(?:[^\W\d]|°)+(?:(?:\^|\*\*)?-?\d(?![\d.^]))?[\s*/]*){1,6}")
@@ -33,6 +35,8 @@ def _registry() -> Any:
 
 @cache
 def _convert(number: float, given: str, unit: str) -> float:
+    if factor := _COMMONEST.get((given, unit)):
+        return float(f"{number * factor:.12g}")
     import pint
 
     if not _UNIT.fullmatch(given):

@@ -50,7 +50,7 @@ class FiniteWire:
     ) -> None:
         self.comm, self.monitor, self.tolerance = solver.comm, monitor, tolerance
         self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
-        self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-9))
+        self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-7))
         self.active = ActiveLevels()
 
     def density(

@@ -38,7 +38,7 @@ from hpcsp.studies.tuning import tune
 LEFT = {"mesh": 0.2, "slices": 0.5, "orbitals": 0.7}
 BUDGET = {"mesh": 0.4, "slices": 0.3, "orbitals": 0.3}  # of the accuracy; what one saves goes on
 SLICE_STEP, ORBITAL_STEP = 1.3, 1.45
-ROUGH_LOOP = 0.03  # of the accuracy: the loop's tolerance in solves that are only compared with
+ROUGH_LOOP = 0.1  # of the accuracy: the loop's tolerance in solves that are only compared with
 # hpcsp goes no further than this unasked.
 FINEST_LEVEL, MOST_NODES, MOST_ORBITALS, MOST_STEPS = 4, 9000, 60, 6
 
@@ -98,9 +98,10 @@ class Ladder:
         filled = int((edges < np.maximum(edges[:, :1], 0) + warmth).sum(axis=1).max())
         self.uniform = bool(np.ptp(edges[:, 0]) < self.asked.energy)
 
-        # Seven points miss a kinetic energy E by E (ka)⁶/560.
+        # Seven points miss a kinetic energy E by E (ka)⁶/560, most of which electrons screen.
+        allowed = self.asked.energy * (0.8 if device.solver.interaction == "full" else 0.2)
         energy = max(-edges.min(), 0) + abs(device.zeeman) + 2 + 4 * device.thermal_energy
-        phase = min((560 * 0.2 * self.asked.energy / energy) ** (1 / 6), 1.2)
+        phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
         step = min(
             phase * math.sqrt(device.stiffness / energy), size * (0.8 if self.uniform else 0.5)
         )
@@ -119,10 +120,8 @@ class Ladder:
         return whole_levels(self.stages, self._finite(resolution), count) if self.uniform else count
 
     def parts(self) -> list[str]:
-        """Where the orbitals change along x, too few would spoil the other comparisons."""
-        if not self.device.wire.length:
-            return ["mesh"]
-        return ["mesh", "slices", "orbitals"] if self.uniform else ["orbitals", "mesh", "slices"]
+        """Orbitals come first, as too few would spoil the other comparisons."""
+        return ["orbitals", "mesh", "slices"] if self.device.wire.length else ["mesh"]
 
     def above(self, rung: _Rung, part: str, steps: int) -> _Rung | None:
         """The next rung after so many `steps` in one part, unless that is as far as it goes."""
@@ -197,8 +196,14 @@ def _climb(
                 change = ladder.stages.comm.bcast(difference(solution, above))
                 errors[part] = (1 + LEFT[part]) * change
                 break
-            rung, (coarse, solution) = finer, (solution, solve(finer.resolution, done < len(parts)))
-            errors[part] = ladder.stages.comm.bcast(LEFT[part] * difference(coarse, solution))
+            fine = solve(finer.resolution, done < len(parts))
+            change = ladder.stages.comm.bcast(difference(solution, fine))
+            # Time goes as n_o³, so the fewer orbitals stay if they are good enough.
+            spare = part == "orbitals" and not ladder.fixed[part] and fine.converged
+            if spare and (1 + LEFT[part]) * change < own / 2:
+                errors[part] = (1 + LEFT[part]) * change
+                break
+            rung, solution, errors[part] = finer, fine, LEFT[part] * change
             if errors[part] <= allowed:
                 break
     return rung, solution, errors

@@ -50,7 +50,7 @@ def error_against_time(bench: Bench) -> Iterator[str]:
     ours, theirs = (list(runs.values())[-1] for runs in (elements, lattice))
     errors = [_error(run, exact) for run in (ours, theirs)]
     yield (
-        f"| Its error against a much finer run | the lattice at {list(lattice)[-1]} | under 0.01 meV "
-        f"| {errors[0]:.1g} meV in {ours.seconds:.2g} s, against {errors[1]:.1g} meV in "
+        f"| Its error against a much finer run | the lattice at {list(lattice)[-1]} "
+        f"| under 0.01 meV | {errors[0]:.1g} meV in {ours.seconds:.2g} s, against {errors[1]:.1g} meV in "
         f"{theirs.seconds:.2g} s | {'yes' if errors[0] < 0.01 else '**no**'} |"
     )
