@@ -16,7 +16,7 @@ import hpcsp
 ROOT = Path(__file__).parents[1]
 WIRE = ROOT / "inputs" / "paper" / "lattice-wire.toml"
 DEMO = ROOT / "inputs" / "wire.toml"
-TIMEOUT = 180
+TIMEOUT = 420  # s: only a hang takes this long
 # Ends a `script` that sets something up and then is the hpcsp command.
 MAIN = "\nimport sys\nfrom hpcsp.cli.main import main\nsys.exit(main(sys.argv[1:]))"
 

@@ -170,18 +170,24 @@ def test_names_and_paths_stay_text(tmp_path):
 RELEASED = Path(__file__).parent / "data"
 
 
-def test_results_of_format_1_open_whole(tmp_path):
-    """The files under data/ were written by release 0.1.0. They are never to be replaced."""
+@pytest.mark.parametrize("version", [1, 2])
+def test_results_of_each_format_open_whole(tmp_path, version):
+    """Each file under data/ was written when its format was new. It is never to be replaced."""
     finite, infinite = (
-        hpcsp.open_results(RELEASED / f"format-1-{k}.h5") for k in ("finite", "infinite")
+        hpcsp.open_results(RELEASED / f"format-{version}-{k}.h5") for k in ("finite", "infinite")
     )
     for point in (*finite, *infinite):
         assert all(point[name].ndim == len(axes) for name, (_, axes) in point.arrays.items())
-        cell = point.device.cross_section.cell_area / (point.density().size / len(point["sites"]))
-        assert point.density().sum() * cell == pytest.approx(point.line_density)
+        if version == 1:
+            weights, error = point.device.cross_section.cell_area, 1e-6
+        else:  # these are on coarse elements, whose weights are not exact for a square
+            weights, error = point["site_weights"], 0.02
+        per_nm = (point.density() * weights).sum(axis=-1).mean()
+        assert per_nm == pytest.approx(point.line_density, rel=error)
     levels = np.linalg.eigvalsh(finite[1].hamiltonian().toarray())
     np.testing.assert_allclose(levels[levels > 0][:2], finite.table("energies")[1], atol=1e-9)
-    assert "spectrum" in hpcsp.figures(finite) and hpcsp.export(infinite, tmp_path)
+    assert {"spectrum", "density", "majoranas"} <= set(hpcsp.figures(finite))
+    assert hpcsp.export(finite, tmp_path) and hpcsp.export(infinite, tmp_path)
 
 
 def test_a_newer_format_is_refused(tmp_path):
