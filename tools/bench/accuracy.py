@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from measure import DEMO, ROOT, THREE_BANDS, WIRE, Bench, Measured
+from measure import DEMO, ROOT, THREE_BANDS, WIRE, Bench, Measured, row
 
 PICTURE = ROOT / "docs" / "img" / "error-against-time.png"
 LATTICES = ((5, 20), (2.5, 10), (1.67, 5), (1.25, 2.5))  # spacing and slice in nm
@@ -48,9 +48,8 @@ def error_against_time(bench: Bench) -> Iterator[str]:
         axes.legend()
         style.save(figure, PICTURE)
     ours, theirs = (list(runs.values())[-1] for runs in (elements, lattice))
-    errors = [_error(run, exact) for run in (ours, theirs)]
-    yield (
-        f"| Its error against a much finer run | the lattice at {list(lattice)[-1]} "
-        f"| under 0.01 meV | {errors[0]:.1g} meV in {ours.seconds:.2g} s, against {errors[1]:.1g} meV in "
-        f"{theirs.seconds:.2g} s | {'yes' if errors[0] < 0.01 else '**no**'} |"
+    measured = ", against ".join(
+        f"{_error(run, exact):.1g} meV in {run.seconds:.2g} s" for run in (ours, theirs)
     )
+    against, met = f"the lattice at {list(lattice)[-1]}", _error(ours, exact) < 0.01
+    yield row("Its error against a much finer run", against, "under 0.01 meV", measured, met)

@@ -110,3 +110,8 @@ class Bench:
             median = sorted(tries, key=lambda one: one.seconds)[len(tries) // 2]
             self.runs[key] = path, changes, ranks, median
         return self.runs[key][-1]
+
+
+def row(case: str, against: str, target: str, measured: str, met: bool | None) -> str:
+    verdict = {True: "yes", False: "**no**", None: ""}[None if met is None else bool(met)]
+    return f"| {case} | {against} | {target} | {measured} | {verdict} |"

@@ -8,17 +8,24 @@ from functools import cache
 
 import numpy as np
 from accuracy import error_against_time
-from measure import DEMO, LATTICE, ROOT, THREE_BANDS, WARM, WIRE, Bench, measure, of_length, options
+from measure import (
+    DEMO,
+    LATTICE,
+    ROOT,
+    THREE_BANDS,
+    WARM,
+    WIRE,
+    Bench,
+    measure,
+    of_length,
+    options,
+    row,
+)
 from model import scaling_model
 
 Rows = Iterator[str]
 SWEEP = {"sweep.conditions.zeeman": "{ start = 0, stop = 2, count = 41 }"}
 BASELINE_SECONDS = 600
-
-
-def row(case: str, against: str, target: str, measured: str, met: bool | None) -> str:
-    verdict = {True: "yes", False: "**no**", None: ""}[None if met is None else bool(met)]
-    return f"| {case} | {against} | {target} | {measured} | {verdict} |"
 
 
 def faster(
