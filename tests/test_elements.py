@@ -196,7 +196,7 @@ def test_the_free_space_potential_of_a_gaussian(workspace):
 @pytest.mark.parametrize("switch", ["no_orbital_mixing", "local_boundaries", "bare_basis"])
 def test_a_nearly_uniform_wire_hardly_feels_the_papers_simplifications(switch):
     plain, simple = (
-        hpcsp.solve(wire(SHORT, {f"approximations.{switch}": on})) for on in (False, True)
+        hpcsp.solve(wire(SHORT, ACCURATE, {f"approximations.{switch}": on})) for on in (False, True)
     )
     assert simple.converged and abs(simple.energies - plain.energies).max() < 0.05
 

@@ -46,9 +46,11 @@ def test_a_folder_imports_only_from_those_above_it(layer):
 
 
 def test_every_folder_has_its_place():
+    package = ROOT / "hpcsp"
     found = {
-        path.stem for path in (ROOT / "hpcsp").iterdir() if not path.name.startswith(("_", "."))
+        path.relative_to(package).parts[0].removesuffix(".py") for path in package.rglob("*.py")
     }
+    found -= {"__init__", "__main__"}
     assert found == set(LAYERS)
 
 
