@@ -10,7 +10,7 @@ from measure import DEMO, ROOT, THREE_BANDS, WIRE, Bench, Measured, row
 PICTURE = ROOT / "docs" / "img" / "error-against-time.png"
 LATTICES = ((5, 20), (2.5, 10), (1.67, 5), (1.25, 2.5))  # spacing and slice in nm
 ENERGIES = (0.3, 0.05, 0.01)  # meV
-FINEST = {"accuracy.degree": 5, "accuracy.grading": 2, "lattice.slice": 3, "solver.orbitals": 10}
+FINEST = {"accuracy.degree": 5, "accuracy.grading": 2, "lattice.slice": 4, "solver.orbitals": 8}
 
 
 def _error(run: Measured, exact: Measured) -> float:
