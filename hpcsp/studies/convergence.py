@@ -43,7 +43,10 @@ def _plan(
             "a length, or use --spacings alone."
         )
     if device.wire.length and not orbitals and device.solver.orbitals is None:
-        raise InputError(f"{source}: solver.orbitals: is needed to compare lattices. Set it.")
+        raise InputError(
+            f"{source}: solver.orbitals: spacings and slices are compared at one n_o. Set it, or "
+            "add --orbitals."
+        )
     counts = sorted(set(orbitals))
     points: list[dict[str, Any]] = [{ORBITALS: count} for count in counts]
     base = {}

@@ -7,6 +7,7 @@ coarser side, so a known share of it is left in the finer.
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -16,22 +17,16 @@ import numpy as np
 from hpcsp import limits
 from hpcsp.analysis.findings import Findings
 from hpcsp.device.device import Device
-from hpcsp.geometry.graded_mesh import element_size
 from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.progress import Checkpoints
 from hpcsp.scf.solution import AnySolution, FiniteSolution
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.wires import solve_wire
 from hpcsp.space.grids import ElementGrid
-from hpcsp.studies.building import (
-    Resolution,
-    continuum_slices,
-    element_grid,
-    first_resolution,
-    problem_of,
-)
+from hpcsp.studies.building import Resolution, continuum_slices, element_grid, problem_of
 from hpcsp.studies.memory import estimate_memory, memory_at_hand
 from hpcsp.studies.orbitals import whole_levels
+from hpcsp.studies.survey import in_steps, survey
 from hpcsp.studies.tuning import tune
 
 # The error that is taken to be left after a step, over the change that the step made.
@@ -60,64 +55,36 @@ def difference(coarse: AnySolution, fine: AnySolution) -> float:
     return max(abs(one[: len(other)] - other[: len(one)]).max() for one, other in pairs)
 
 
-def _in_steps(count: float) -> int:
-    """Counts go in steps of about a tenth, so that neighbouring points of a sweep share them."""
-    return math.ceil(2 ** (math.ceil(8 * math.log2(count)) / 8)) | 1
-
-
 class Ladder:
     """The resolutions that a device climbs through. All methods are collective."""
 
     def __init__(self, stages: Stages, device: Device, adapt: bool) -> None:
         assert device.accuracy
         self.stages, self.device, self.asked, self.adapt = stages, device, device.accuracy, adapt
-        self.uniform, self._room = True, memory_at_hand(stages.comm)
+        self._room = memory_at_hand(stages.comm)
         self.fixed = {
             "mesh": not adapt or element_grid(device, 2) == element_grid(device, 1),
             "slices": not adapt or device.lattice.slice is not None,
             "orbitals": device.solver.orbitals is not None,
         }
-        self.first = self._survey() if device.wire.length else Resolution(element_grid(device, 0))
+        self.first = Resolution(element_grid(device, 0))
+        if device.wire.length:
+            self.survey = survey(stages, device)
+            self.first = self._coarsest()
 
-    def _finite(self, resolution: Resolution) -> FiniteProblem:
-        problem = problem_of(self.device, resolution)
-        assert isinstance(problem, FiniteProblem)
-        return problem
-
-    def _survey(self) -> Resolution:
-        """The coarsest resolution, from the auxiliary wires of a few slices."""
-        device, grid, length = self.device, element_grid(self.device, 0), self.device.wire.length
+    def _coarsest(self) -> Resolution:
+        """A step below the slices that the survey asks for, and below any given n_o."""
+        length, fewer = self.device.wire.length, round(self.survey.slices / SLICE_STEP)
         assert length
-        size = element_size(device.layout.outline)  # so that a given size leaves the slices alone
-        few = continuum_slices(length, min(math.ceil(length / size), 100))
-        problem = self._finite(Resolution(grid, few))
-        warmth = 2 + device.thermal_energy * math.log(10 / self.asked.energy)
-        count, most = 4, len(self.stages.greens(grid).space.unknowns)
-        while (edges := self.stages.modes(problem.auxiliary, count).energies)[:, -1].min() < warmth:
-            count = min(2 * count, most)
-        filled = int((edges < np.maximum(edges[:, :1], 0) + warmth).sum(axis=1).max())
-        self.uniform = bool(np.ptp(edges[:, 0]) < self.asked.energy)
-
-        # Seven points miss a kinetic energy E by E (ka)⁶/560, most of which electrons screen.
-        allowed = self.asked.energy * (0.8 if device.solver.interaction == "full" else 0.2)
-        energy = max(-edges.min(), 0) + abs(device.zeeman) + 2 + 4 * device.thermal_energy
-        phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
-        step = min(
-            phase * math.sqrt(device.stiffness / energy), size * (0.8 if self.uniform else 0.5)
-        )
-        self.slices = _in_steps(max(length / step, 15))
-        if device.lattice.slice:
-            self.slices = first_resolution(device).slices.count
-        coarse = Resolution(grid, continuum_slices(length, round(self.slices / SLICE_STEP)))
-        if given := device.solver.orbitals:
+        coarse = replace(self.first, slices=continuum_slices(length, fewer))
+        if given := self.device.solver.orbitals:
             return replace(coarse, orbitals=max(math.floor(given / ORBITAL_STEP), 1))
-        wanted = max(
-            filled + (1 if self.uniform else 3), device.tuning.band + 1 if device.tuning else 0
-        )
-        return replace(coarse, orbitals=self._whole(coarse, wanted))
+        return replace(coarse, orbitals=self._whole(coarse, self.survey.orbitals))
 
     def _whole(self, resolution: Resolution, count: int) -> int:
-        return whole_levels(self.stages, self._finite(resolution), count) if self.uniform else count
+        problem = problem_of(self.device, resolution)
+        assert isinstance(problem, FiniteProblem)
+        return whole_levels(self.stages, problem, count) if self.survey.uniform else count
 
     def parts(self) -> list[str]:
         """Orbitals come first, as too few would spoil the other comparisons."""
@@ -135,11 +102,9 @@ class Ladder:
             nodes = growth * len(self.stages.greens(now.grid).domain.elements.nodes)
             too_large = level > FINEST_LEVEL or nodes > MOST_NODES * (1 if length else 4)
         elif part == "slices":
-            count = _in_steps(SLICE_STEP * now.slices.count) if steps else self.slices
-            finer, too_large = (
-                replace(now, slices=continuum_slices(length, count)),
-                count > limits.SLICES,
-            )
+            count = in_steps(SLICE_STEP * now.slices.count) if steps else self.survey.slices
+            finer = replace(now, slices=continuum_slices(length, count))
+            too_large = count > limits.SLICES
         else:
             count = self.device.solver.orbitals or self._whole(
                 now, math.ceil(ORBITAL_STEP * now.orbitals)
@@ -187,21 +152,20 @@ def _climb(
     for done, part in enumerate(parts, 1):
         own, later = (energy * sum(BUDGET[p] for p in some) for some in ([part], parts[done:]))
         allowed, errors[part] = max(energy - sum(errors.values()) - later, own), math.inf
-        for steps in range(MOST_STEPS):
+        for steps in itertools.count():
             finer = ladder.above(rung, part, steps) if solution.converged else None
             if finer is None:
                 break
-            if finer == rung:  # one orbital has no rung below it, so it is judged from above
-                above = solve(replace(rung.resolution, orbitals=3), True)
-                change = ladder.stages.comm.bcast(difference(solution, above))
-                errors[part] = (1 + LEFT[part]) * change
-                break
-            fine = solve(finer.resolution, done < len(parts))
+            # A given n_o of 1 has no rung below it, so it can only be judged from above.
+            single = part == "orbitals" and finer.resolution.orbitals == 1
+            trial = replace(finer.resolution, orbitals=3) if single else finer.resolution
+            fine = solve(trial, done < len(parts))
             change = ladder.stages.comm.bcast(difference(solution, fine))
+            from_above = (1 + LEFT[part]) * change
             # Time goes as n_o³, so the fewer orbitals stay if they are good enough.
             spare = part == "orbitals" and not ladder.fixed[part] and fine.converged
-            if spare and (1 + LEFT[part]) * change < own / 2:
-                errors[part] = (1 + LEFT[part]) * change
+            if single or (spare and from_above < own / 2):
+                errors[part] = from_above
                 break
             rung, solution, errors[part] = finer, fine, LEFT[part] * change
             if errors[part] <= allowed:

@@ -21,6 +21,7 @@ def _error(run: Measured, exact: Measured) -> float:
 
 def error_against_time(bench: Bench) -> Iterator[str]:
     import matplotlib.pyplot as plt
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     from hpcsp.results.plots import style
 
@@ -45,6 +46,9 @@ def error_against_time(bench: Bench) -> Iterator[str]:
                 axes.annotate(label, place, (4, 3), textcoords="offset points", size="x-small")
         axes.set(xlabel="whole process (s)", ylabel="error (meV)")
         axes.margins(0.2)
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.legend()
         style.save(figure, PICTURE)
     ours, theirs = (list(runs.values())[-1] for runs in (elements, lattice))

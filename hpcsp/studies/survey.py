@@ -1,0 +1,59 @@
+"""What a finite wire will need along x and in n_o, judged from a few of its auxiliary wires."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcsp.device.device import Device
+from hpcsp.geometry.graded_mesh import element_size
+from hpcsp.scf.problems import FiniteProblem
+from hpcsp.scf.stages import Stages
+from hpcsp.studies.building import (
+    Resolution,
+    continuum_slices,
+    element_grid,
+    first_resolution,
+    problem_of,
+)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """How many `slices` and `orbitals` to try, and whether the wire is `uniform` along x."""
+
+    slices: int
+    orbitals: int
+    uniform: bool
+
+
+def in_steps(count: float) -> int:
+    """Counts go in steps of about a tenth, so that neighbouring points of a sweep share them."""
+    return math.ceil(2 ** (math.ceil(8 * math.log2(count)) / 8)) | 1
+
+
+def survey(stages: Stages, device: Device) -> Survey:
+    """Of a finite wire with [accuracy], on its coarsest mesh. Collective."""
+    grid, length, asked = element_grid(device, 0), device.wire.length, device.accuracy
+    assert length and asked
+    size = element_size(device.layout.outline)  # so that a given size leaves the slices alone
+    few = continuum_slices(length, min(math.ceil(length / size), 100))
+    problem = problem_of(device, Resolution(grid, few))
+    assert isinstance(problem, FiniteProblem)
+    warmth = 2 + device.thermal_energy * math.log(10 / asked.energy)
+    count, most = 4, len(stages.greens(grid).space.unknowns)
+    while (edges := stages.modes(problem.auxiliary, count).energies)[:, -1].min() < warmth:
+        count = min(2 * count, most)
+    filled = int((edges < np.maximum(edges[:, :1], 0) + warmth).sum(axis=1).max())
+    uniform = bool(np.ptp(edges[:, 0]) < asked.energy)
+    orbitals = max(filled + (1 if uniform else 3), device.tuning.band + 1 if device.tuning else 0)
+    if device.lattice.slice:
+        return Survey(first_resolution(device).slices.count, orbitals, uniform)
+    # Seven points miss a kinetic energy E by E (ka)⁶/560, most of which electrons screen.
+    allowed = asked.energy * (0.8 if device.solver.interaction == "full" else 0.2)
+    energy = max(-edges.min(), 0) + abs(device.zeeman) + 2 + 4 * device.thermal_energy
+    phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
+    step = min(phase * math.sqrt(device.stiffness / energy), size * (0.8 if uniform else 0.5))
+    return Survey(in_steps(max(length / step, 15)), orbitals, uniform)
