@@ -160,6 +160,14 @@ def test_the_self_consistent_density_and_gap_are_those_of_the_unprojected_proble
     assert point.superconductor_weights[band] == pytest.approx(gap[1], abs=0.03)
 
 
+def test_rounding_does_not_turn_the_reduced_basis():
+    """If it did, the loop's residual would stop falling near the default tolerance."""
+    hybrid = hybrid_of(wire(STRONG, {"lattice.spacing": 3}))
+    modes = np.linalg.eigh(hybrid.kinetic.toarray())[1].T[:6]
+    one, other = (Reduced(hybrid, v * modes[0], modes).vectors for v in (1.0, 1 + 1e-9))
+    np.testing.assert_allclose(one @ one.T, other @ other.T, atol=1e-5)
+
+
 def test_ranks_share_the_k_points(tmp_path):
     options = settings(STRONG, {ZEEMAN: 0, "lattice.spacing": 7.5})
     command("run", WIRE, "-o", tmp_path, *options, ranks=3)

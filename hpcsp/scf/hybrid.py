@@ -171,7 +171,9 @@ class Reduced:
         for share in (0, 0.05, 1):
             shift = potential.min() - share * hybrid.kinetic.diagonal().min()
             vectors.append(splu(wire - shift * identity).solve(interface))
-        self.vectors = np.linalg.qr(np.hstack(vectors))[0]
+        # Some of them depend on the rest. Directions made of rounding would put noise in the loop.
+        joined = np.hstack(vectors)
+        self.vectors = scipy.linalg.orth(joined / np.linalg.norm(joined, axis=0), 1e-9)
         across = (hybrid.coupling.T @ self.vectors).T
         projected = self.vectors.T @ (wire @ self.vectors)
         self.normal = np.block([[projected, across], [across.T, hybrid.shell.toarray()]])
