@@ -25,6 +25,8 @@ KINETIC, COULOMB, BOLTZMANN = 38.09982116, 18095.12818, 0.08617333262
 
 ZEEMAN, GATE = "conditions.zeeman", "gates.back.voltage"
 SHELL, GAP = "superconductors.shell.voltage", "superconductors.shell.gap"
+SC = "superconductors.shell."
+SELF_ENERGY = {GAP: 0, SC + "parent_gap": 0.3, SC + "gamma": 0.6}
 INFINITE = {"wire.length": None}
 COARSE = {"lattice.spacing": 10}
 ACCURATE = {"accuracy.energy": 0.01, "lattice": None, "solver.orbitals": None}

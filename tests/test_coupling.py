@@ -1,4 +1,4 @@
-"""Weak coupling through the interface, and the superconductor's own lattice."""
+"""A fixed pairing through the interface, and the superconductor's own lattice."""
 
 import dense
 import numpy as np
@@ -9,6 +9,7 @@ from support import (
     GATE,
     INFINITE,
     KINETIC,
+    SC,
     SHELL,
     TINY,
     WIRE,
@@ -21,13 +22,14 @@ from support import (
 )
 
 import hpcsp
+from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.shell import surface_weights
 from hpcsp.scf.hybrid import Reduced, make_grid
 from hpcsp.scf.strong import hybrid_wire
 from hpcsp.space.lattice_space import LatticeSpace
 
-SC = "superconductors.shell."
 WEAK = {GAP: 0, SC + "coupling": "0.25 eV nm^3", SC + "parent_gap": 0.3}
+WEAK["approximations.static_pairing"] = True
 FLAT = {GATE: 0, SHELL: 0, "solver.interaction": "none"}
 
 
@@ -58,7 +60,7 @@ def test_interface_pairing_with_all_orbitals_is_pairing_on_the_surface_sites(wor
     steps = 10 * np.exp(1j * np.pi / 3 * np.arange(6))
     ends = (y + 1j * z)[:, None] + steps
     outside = ~np.isclose(ends[..., None], y + 1j * z).any(axis=2)
-    weights = surface_weights(device.cross_section, ("upper-left", "top", "upper-right"))
+    weights = surface_weights(device.cross_section, Contact(("upper-left", "top", "upper-right")))
     upper = z > 1
     np.testing.assert_allclose(weights[upper], outside.sum(axis=1)[upper] * 4 / (3 * 3**0.5 * 1e3))
     pairing = 250 * weights * (np.arange(8) < 4)[:, None]

@@ -6,6 +6,7 @@ import argparse
 import json
 import time
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -92,8 +93,20 @@ def random_device(seed: int) -> tuple[str, Tables]:
     return kind, tables
 
 
-def _solve(seed: int, comm: Any) -> Tables:
-    kind, tables = random_device(seed)
+def with_self_energy(seed: int) -> tuple[str, Tables]:
+    """The same device, with γ from 0.03 to 3 meV. Some parents are broadened, and some normal."""
+    (kind, tables), random = random_device(seed), np.random.RandomState(10**6 + seed)
+    for shell in tables["superconductors"].values():
+        shell["parent_gap"] = shell.pop("gap")
+        shell["gamma"] = round(0.03 * 100 ** random.uniform(), 3)
+        shell["broadening"] = round(1e-4 * 300 ** random.uniform(), 5) * (random.uniform() < 0.3)
+        if random.uniform() < 0.4:
+            shell["critical_field"] = round(random.uniform(0.5, 4), 2)
+    return kind, tables
+
+
+def _solve(seed: int, make: Callable[[int], tuple[str, Tables]], comm: Any) -> Tables:
+    kind, tables = make(seed)
     started = time.perf_counter()
     try:
         point = hpcsp.solve(hpcsp.Device.from_dict(tables, source=f"seed {seed}"), comm=comm)
@@ -124,16 +137,18 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=200, help="how many devices")
     parser.add_argument("--show", type=int, metavar="SEED", help="only print that device's tables")
+    parser.add_argument("--self-energy", action="store_true", help="in place of fixed gaps")
     options, world = parser.parse_args(), MPI.COMM_WORLD
+    make = with_self_energy if options.self_energy else random_device
     if options.show is not None:
         if world.rank == 0:
-            print(json.dumps(random_device(options.show)[1], indent=1))
+            print(json.dumps(make(options.show)[1], indent=1))
         return
     warnings.simplefilter("ignore", UserWarning)  # the lattices are coarse, to be quick
     rows = []
     seeds = np.arange(options.first, options.first + options.count)
     for seed in np.array_split(seeds, world.size)[world.rank].tolist():
-        rows.append(_solve(seed, MPI.COMM_SELF))
+        rows.append(_solve(seed, make, MPI.COMM_SELF))
         print("{seed:5d}  {kind:<13}{passes!s:>5} passes{seconds:7.1f} s".format(**rows[-1]))
     rows = sum(world.allgather(rows), [])
     if world.rank == 0:

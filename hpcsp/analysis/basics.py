@@ -45,7 +45,13 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
         orbitals=orbitals,
         band_occupations=occupations,
     )
-    states = np.moveaxis(levels.states(), -1, 0).reshape(
+    states = levels.states()
+    if sigma := wire.self_energy:
+        weights = levels.weights()
+        states = states / np.sqrt(np.where(weights > 0, weights, 1))
+        found.report(superconductor_weights=1 - weights)
+        found.store("parent_couplings", sigma.couplings, "meV", "superconductor", *MATRIX)
+    states = np.moveaxis(states, -1, 0).reshape(
         -1, slices, 2, problem.hamiltonian.components, orbitals
     )
     found.store("energies", levels.energies, "meV", "level")
@@ -54,7 +60,7 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
     found.store("line_density", solution.line_density, "nm^-1", "slice")
     found.store("density_matrix", solution.density, "1", *MATRIX)
     found.store("transverse", wire.transverse, "meV", *MATRIX)
-    found.store("pairing", wire.pairing, "meV", *MATRIX)
+    found.store("pairing", wire.whole_pairing, "meV", *MATRIX)
     for distance, overlap in enumerate(wire.overlaps, 1):
         name = "overlap" if distance == 1 else f"overlap_{distance}"
         found.store(name, overlap, "1", "link", "orbital", "orbital")

@@ -103,7 +103,8 @@ def conductance(comm: Comm, device: Device, solution: FiniteSolution, found: Fin
         # Steps of kT wherever a thermal window reaches, and the levels, where peaks may be narrow.
         steps = np.unique(np.round(sizes / thermal)[:, None] + np.arange(-REACH, REACH + 1))
         seeds = thermal * steps[steps >= 0]
-        levels = comm.bcast(solution.levels.energies)
+        gaps = [parent.gap for parent in solution.problem.hamiltonian.parents]
+        levels = np.append(comm.bcast(solution.levels.energies), gaps)
         seeds = np.union1d(seeds, levels[(levels > 1e-4 * thermal) & (levels < seeds[-1])])
         seeds = seeds[np.diff(seeds, prepend=-np.inf) > 1e-5 * thermal]
         energies, both, resolved = _refined(evaluate, seeds, thermal)

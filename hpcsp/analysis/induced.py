@@ -1,119 +1,119 @@
-"""The couplings to the superconductor, and the gaps that they induce."""
+"""The couplings through the superconductors' interfaces, and what they do to each band."""
 
 from __future__ import annotations
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
-from hpcsp.analysis.minima import local_minima
-from hpcsp.hamiltonian.pairing import BandGaps
-from hpcsp.parallel.shares import Comm, gather_rows
-from hpcsp.parallel.together import on_root, together
-from hpcsp.scf.hybrid import Window, make_grid
-from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
-from hpcsp.scf.strong import own_points
+from hpcsp.hamiltonian.interface import DEGENERATE, Interface, own_couplings
+from hpcsp.hamiltonian.pairing import uniform_gap
+from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy
+from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
+from hpcsp.solvers.bath import Bath
+from hpcsp.space.slices import ONE_SLICE, Slices
 
-SHOWN = 12  # BdG branches that are stored
+MIXED = 0.3  # γ_mn over the distance between two bands, from which on it is not to be left out
 
 
-def weak_coupling(solution: InfiniteSolution, found: Findings) -> None:
-    """γ_mn (`gmn`), and each band's gap γΔ₀/(γ + Δ₀)."""
-    modes, levels = solution.bands.modes, solution.problem.levels
-    induced = BandGaps(solution.problem.hamiltonian.pairings, solution.greens.space)
-    matrix, gaps = np.sum(list(induced.couplings(modes).values()), axis=0), induced(modes)
+def _constants(
+    interfaces: Sequence[Interface], slices: Slices, edges: np.ndarray, slopes: np.ndarray
+) -> np.ndarray:
+    return np.array(
+        [i.strength(slices, edges, own) for i, own in zip(interfaces, slopes, strict=True)]
+    )
+
+
+def _report_constants(solution: AnySolution, constants: np.ndarray, found: Findings) -> None:
+    names = [interface.name for interface in solution.problem.hamiltonian.interfaces]
+    found.report(coupling_constants=dict(zip(names, constants, strict=True)))
+
+
+def band_gaps(sigma: SelfEnergy, gammas: np.ndarray, fixed: float) -> tuple[np.ndarray, np.ndarray]:
+    """The gap of each band alone, without Γ, and that state's weight in the parents; (band,).
+
+    `gammas` is (parent, band), and `fixed` a uniform gap beside them; in meV.
+    """
+    sigma, count = sigma.unbroadened(), gammas.shape[1]
+    if not sigma.edge:
+        return np.zeros(count), 1.0 * (gammas[sigma.gaps == 0].sum(axis=0) > 0)
+    # The state at ξ = 0 has τx = 1.
+    bath = Bath(sigma, gammas, gammas)
+    gaps = bath.roots(np.full(count, fixed), gammas.T, gammas.T)
+    return gaps, 1 - 1 / bath.norms(gaps, gammas.T, gammas.T)
+
+
+def _of_self_energy(
+    solution: AnySolution,
+    proximity: Proximity,
+    transverse: np.ndarray,
+    fixed: float,
+    found: Findings,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Report on the middle slice, and give its γ_mn, gaps and weights in the parents."""
+    edges, _, constants, gammas = proximity.in_bands(transverse)
+    band, window = solution.problem.hamiltonian.band(0), proximity.window
+    reach = abs(band.zeeman) + band.spin_orbit_energy
+    strongest = np.where(edges < reach + 1, np.einsum("jmaa->ma", gammas), 0).max()
+    if reach + strongest > window / 2:
+        found.warnings.append(
+            f"Bands more than {window / 2:g} meV above the Fermi level lose their coupling to the "
+            f"superconductor, but Γ, α and γ = {strongest:.2g} meV reach {reach + strongest:.2g} "
+            "meV. Raise solver.coupling_window to over twice that."
+        )
+    middle, levels = len(edges) // 2, solution.problem.levels
+    own = own_couplings(edges[middle], gammas[:, middle])
+    gaps, weights = band_gaps(SelfEnergy.of(proximity.parents, gammas), own, fixed)
+    _report_constants(solution, constants, found)
+    found.report(couplings=own.sum(axis=0)[:levels], induced_gaps=gaps[:levels])
+    return gammas[:, middle].sum(axis=0), gaps, weights
+
+
+def _warn_of_mixing(edges: np.ndarray, gamma: np.ndarray, found: Findings) -> None:
+    apart, near = abs(edges[:, None] - edges), edges < abs(gamma).max()
+    if (np.outer(near, near) & (apart > DEGENERATE) & (abs(gamma) > MIXED * apart)).any():
+        found.warnings.append(
+            "The superconductor mixes bands that lie close together, which "
+            "approximations.static_pairing leaves out in an infinite wire. Remove the switch."
+        )
+
+
+def infinite_couplings(solution: InfiniteSolution, g_factor: float | None, found: Findings) -> None:
+    """γ_mn (`gmn`), and each band's gap, weight in the superconductors and g factor."""
+    hamiltonian, levels = solution.problem.hamiltonian, solution.problem.levels
+    modes, edges, space = solution.bands.modes, solution.bands.edges, solution.greens.space
+    walls = (space.wall_slopes(interface.contact) for interface in hamiltonian.interfaces)
+    slopes = np.array([modes @ (wall @ modes.T) for wall in walls])[:, None]
+    if hamiltonian.parents:
+        proximity = Proximity(hamiltonian.parents, hamiltonian.window, ONE_SLICE, slopes)
+        fixed, transverse = uniform_gap(hamiltonian.pairings), np.diag(edges)[None]
+        matrix, gaps, weights = _of_self_energy(solution, proximity, transverse, fixed, found)
+        found.report(superconductor_weights=weights[:levels])
+        if g_factor is not None:
+            found.report(effective_g_factors=g_factor * (1 - weights[:levels]))
+    else:
+        constants = _constants(hamiltonian.interfaces, ONE_SLICE, edges[None], slopes)
+        matrix = np.tensordot(constants, slopes[:, 0], 1)
+        gaps = np.array([band.gap for band in solution.band.each(modes, edges)])
+        _report_constants(solution, constants, found)
+        found.report(couplings=own_couplings(edges, matrix[None])[0, :levels])
+        found.report(induced_gaps=gaps[:levels])
+        _warn_of_mixing(edges, matrix, found)
     found.store("coupling_matrix", matrix, "meV", "band", "band")
     found.store("induced_gaps", gaps, "meV", "band")
-    found.report(couplings=np.diag(matrix)[:levels], induced_gaps=gaps[:levels])
 
 
-def interface_pairing(solution: FiniteSolution, found: Findings) -> None:
-    """The diagonal of Δ_αβ in the middle slice."""
-    gaps = solution.wire.pairing[len(solution.density) // 2].diagonal()
+def finite_couplings(solution: FiniteSolution, found: Findings) -> None:
+    """The bands' gaps in the middle slice. Collective."""
+    wire, basis, middle = solution.wire, solution.basis, len(solution.density) // 2
+    if isinstance(wire.proximity, Proximity):
+        fixed = max(wire.pairing[middle, 0, 0], 0)
+        gaps = _of_self_energy(solution, wire.proximity, wire.transverse, fixed, found)[1]
+    else:
+        interfaces, gaps = wire.hamiltonian.interfaces, wire.pairing[middle].diagonal()
+        slopes = basis.wall_slopes(interfaces)
+        constants = _constants(interfaces, wire.slices, basis.energies[:, :-1], slopes)
+        _report_constants(solution, constants, found)
+        found.report(induced_gaps=gaps[: solution.problem.levels])
     found.store("induced_gaps", gaps, "meV", "orbital")
-    found.report(induced_gaps=gaps[: solution.problem.levels])
-
-
-def _branches(solution: HybridSolution, window: Window, k: float) -> np.ndarray:
-    """The lowest positive energies, weights in the superconductor, and main bands; (3, branch)."""
-    on_bands = solution.bands.modes @ solution.reduced.vectors @ window.in_wire
-    rows = [np.tile([[np.inf], [1], [-1]], SHOWN)]
-    for spectrum in window.spectra(k):
-        chosen = np.flatnonzero(spectrum.energies >= 0)[:SHOWN]
-        parts = np.concatenate([spectrum.particles, spectrum.holes])[..., chosen]
-        in_wire = (parts * (window.projector @ parts)).sum(axis=(0, 1))
-        band = ((on_bands @ parts) ** 2).sum(axis=0).argmax(axis=0)
-        rows.append(np.array([spectrum.energies[chosen], 1 - in_wire, band]))
-    joined = np.hstack(rows)
-    return joined[:, np.argsort(joined[0])[:SHOWN]]
-
-
-def _band_minimum(
-    solution: HybridSolution, band: int, k: float, width: float, centre: float
-) -> np.ndarray:
-    """The least energy near `k` of the states that belong to a band, and that state's weight."""
-    from scipy.optimize import minimize_scalar
-
-    window, ceiling = solution.reduced.window(centre), 10 * solution.band.gap
-
-    def state(at: float) -> np.ndarray:
-        branches = _branches(solution, window, at)
-        own = branches[:2, branches[2] == band]
-        return own[:, 0] if own.size else np.array([ceiling, 1])
-
-    options = {"xatol": 1e-3 * width}
-    best = minimize_scalar(
-        lambda at: state(at)[0], bounds=(k - width, k + width), method="bounded", options=options
-    )
-    return min(state(best.x), state(k), key=lambda pair: pair[0])
-
-
-def strong_coupling(comm: Comm, solution: HybridSolution, found: Findings) -> None:
-    """The spectrum, and for each band its gap and its weight in the superconductor. Collective.
-
-    A state belongs to the band of the bare wire on which it has most weight.
-    """
-    reduced = solution.reduced
-    end = np.sqrt(solution.depth / solution.band.stiffness)
-    grid = on_root(comm, lambda: make_grid(reduced.hybrid, solution.depth, end, 2))
-    with together(comm):
-        own = own_points(comm, grid, np.arange(len(grid.k)))
-        rows = [_branches(solution, reduced.window(grid.centres[i]), grid.k[i]) for i in own]
-    energies, weights, bands = gather_rows(comm, np.reshape(rows, (-1, 3, SHOWN))).swapaxes(0, 1)
-    count = min(
-        max(solution.problem.levels, np.count_nonzero(solution.band_edges < 0)),
-        len(solution.band_edges),
-    )
-
-    # The grid may straddle a sharp minimum, so the lowest few of each band are refined.
-    tasks = []
-    for band in range(count):
-        lowest = np.where(bands == band, energies, np.inf).min(axis=1)
-        tasks += [(i, band) for i in local_minima(lowest)[:3]]
-    tasks.sort()
-    with together(comm):
-        minima = [
-            (band, *_band_minimum(solution, band, grid.k[i], grid.widths[i], grid.centres[i]))
-            for i, band in tasks[
-                len(tasks) * comm.rank // comm.size : len(tasks) * (comm.rank + 1) // comm.size
-            ]
-        ]
-    gaps = np.full((count, 2), np.nan)
-    for band, *pair in sorted(
-        (m for part in comm.allgather(minima) for m in part), key=lambda m: -m[1]
-    ):
-        gaps[band] = pair
-    gaps[gaps[:, 1] > 0.99] = np.nan  # the shell's own states: the band is empty
-    found.report(
-        induced_gap=np.nanmin([*gaps[:, 0], energies.min(), solution.band.gap]),
-        induced_gaps=gaps[:, 0],
-        superconductor_weights=gaps[:, 1],
-    )
-    found.store("k", grid.k, "nm^-1", "k")
-    found.store(
-        "bdg_bands", np.where(np.isfinite(energies), energies, np.nan), "meV", "k", "branch"
-    )
-    found.store("bdg_weights", weights, "1", "k", "branch")
-    if np.any((weights[-1] < 0.9) & (energies[-1] < 2 * solution.band.gap)):
-        found.warnings.append(
-            "A band of the wire reaches the end of the fine grid of k. Raise solver.window."
-        )

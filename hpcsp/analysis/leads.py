@@ -56,7 +56,8 @@ class Lead:
 
 
 def attach(wire: EffectiveWire, leads: Sequence[Lead]) -> OpenWire:
-    return OpenWire(wire.bdg(walls=False), [lead.channels() for lead in leads])
+    local = wire.bdg_bath().retarded if wire.self_energy else None
+    return OpenWire(wire.bdg(walls=False), [lead.channels() for lead in leads], local)
 
 
 def _lowest_edges(edges: np.ndarray, overlaps: np.ndarray) -> np.ndarray:

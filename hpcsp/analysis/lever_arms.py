@@ -39,7 +39,7 @@ def _observed(stages: Stages, solution: AnySolution) -> dict[str, np.ndarray]:
 def _on_band_edge(solution: InfiniteSolution) -> bool:
     """Whether some band's screening changes much within `EDGE` of where it lies."""
     bands = solution.bands
-    response = solution.band.of_modes(bands.modes)
+    response = solution.band.of_modes(bands.modes, bands.edges)
     own = bands.reciprocal.diagonal()
     lower, higher = (1 / (1 + own * response(bands.edges + shift)[1]) for shift in (-EDGE, EDGE))
     return bool(abs(lower - higher).max() > KINK)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
-from hpcsp.scf.infinite import InfiniteWire, fill_bands
+from hpcsp.scf.infinite import InfiniteWire
 from hpcsp.scf.solution import InfiniteSolution
 
 
@@ -16,8 +16,11 @@ def frozen_orbitals(
 ) -> None:
     """`HintPert`: the modes of the empty wire, filled self-consistently."""
     levels = solution.problem.levels
-    frozen = wire.respond(solution.band, solution.external, nu, 0 * solution.external, 2 * levels)
-    edges = np.sort(frozen.edges)[:levels]
+    least = max(2 * levels, solution.problem.hamiltonian.fewest_bands)
+    empty = wire.respond(solution.band, solution.external, nu, 0 * solution.external, least)
+    frozen = wire.refill(solution.band, nu, empty)
+    edges = np.sort(frozen.state.edges)[:levels]
+    found.converged &= frozen.converged
     found.report(frozen_band_edges=edges, frozen_errors=solution.band_edges[: len(edges)] - edges)
 
 
@@ -29,10 +32,9 @@ def reciprocal_capacitance(
     least = max(levels, len(solution.band_edges))
     *_, last = wire.solve(replace(band, zeeman=0), solution.external, nu, solution.hartree, least)
     zero = last.state
-    bare = zero.edges - zero.reciprocal @ zero.densities
-    filling = band.of_modes(zero.modes)
-    edges = bare + zero.reciprocal @ fill_bands(filling, bare, zero.reciprocal, zero.densities)
-    found.converged &= last.converged
+    frozen = wire.refill(band, nu, zero)
+    edges = frozen.state.edges
+    found.converged &= last.converged and frozen.converged
     found.store("reciprocal_capacitance", zero.reciprocal, "meV nm", "band", "band")
     found.report(
         mu_shifts=zero.edges[:levels] - solution.band_edges[:levels],

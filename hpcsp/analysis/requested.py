@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from hpcsp.analysis import basics, induced, interaction, perturbation, topology
+from hpcsp.analysis import basics, hybrid_bands, induced, interaction, perturbation, topology
 from hpcsp.analysis.conductance import conductance
 from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
 from hpcsp.device.device import Device
-from hpcsp.hamiltonian.pairing import coupled
 from hpcsp.parallel.together import on_root, together
 from hpcsp.scf.hartree import hartree_update
 from hpcsp.scf.solution import AnySolution, FiniteSolution, HybridSolution, InfiniteSolution
@@ -27,9 +26,9 @@ def _of_infinite(
         difference = abs((weights @ nu @ weights.T) / (weights @ elements @ weights.T) - 1).max()
         found.report(conductor_check=check, analytic_difference=difference)
     if isinstance(solution, HybridSolution):
-        induced.strong_coupling(stages.comm, solution, found)
-    elif coupled(problem.hamiltonian.pairings):
-        induced.weak_coupling(solution, found)
+        hybrid_bands.strong_coupling(stages.comm, solution, found)
+    elif problem.hamiltonian.interfaces:
+        induced.infinite_couplings(solution, device.wire.g_factor, found)
     if asked.topology:
         topology.infinite_topology(solution, found)
     if asked.greens_at:
@@ -51,8 +50,8 @@ def _of_infinite(
 def _of_finite(stages: Stages, device: Device, solution: FiniteSolution, found: Findings) -> None:
     problem, basis, asked = solution.problem, solution.basis, device.analysis
     basics.finite_basics(solution, found)
-    if coupled(problem.hamiltonian.pairings):
-        induced.interface_pairing(solution, found)
+    if problem.hamiltonian.interfaces:
+        induced.finite_couplings(solution, found)
     if asked.greens_at:
         sliced = stages.sliced(problem.grid, problem.slices)
         interaction.greens_maps(solution, asked.greens_at, sliced, found)

@@ -9,6 +9,7 @@ from hpcsp.analysis.leads import attach, fitted_leads
 from hpcsp.analysis.minima import local_minima
 from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
+from hpcsp.scf.coupled_band import CoupledBand
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 
 K_POINTS = 401
@@ -54,18 +55,26 @@ def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
         invariant = pfaffian_sign(normal, solution.band.zeeman * window.projector, pairing)
         found.report(invariant=invariant, gap=found.summary["induced_gap"])
         return
-    edges, bands = solution.band_edges, solution.band.each(solution.bands.modes)
-    zeeman, pairing = solution.band.zeeman * np.eye(len(edges)), np.diag([b.gap for b in bands])
-    near = max(
-        np.count_nonzero(edges < abs(solution.band.zeeman) + solution.band.spin_orbit_energy), 1
-    )
-    pairs = list(zip(bands, edges, strict=True))[: near + 1]
-    gap = min(band_gap(band, edge) for band, edge in pairs)
-    found.report(invariant=pfaffian_sign(np.diag(edges), zeeman, pairing), gap=gap)
+    band, edges = solution.band, solution.band_edges
+    bands = band.each(solution.bands.modes, edges)
+    near = 1 + max(np.count_nonzero(edges < abs(band.zeeman) + band.spin_orbit_energy), 1)
     k = np.linspace(0, 1.3 * bands[0].turning_points(edges[:1]).max() + 0.02, K_POINTS)
-    energies = np.hstack([band.energies(np.array(edge), k) for band, edge in pairs])
+    if isinstance(band, CoupledBand):
+        sigma = band.self_energy(solution.bands.modes, edges).unbroadened()
+        pairing, bulk = band.gap * np.eye(len(edges)) + sigma.pairing[0], band.bulk(edges, sigma)
+        gap, (energies, weights) = bulk.gap(), bulk.bands(k, 2 * min(near, len(edges)))
+        found.store("bdg_weights", weights, "1", "k", "branch")
+    else:
+        pairing, pairs = (
+            np.diag([b.gap for b in bands]),
+            list(zip(bands, edges, strict=True))[:near],
+        )
+        gap = min(band_gap(each, edge) for each, edge in pairs)
+        energies = np.sort(np.hstack([each.energies(np.array(edge), k) for each, edge in pairs]))
+    invariant = pfaffian_sign(np.diag(edges), band.zeeman * np.eye(len(edges)), pairing)
+    found.report(invariant=invariant, gap=gap)
     found.store("k", k, "nm^-1", "k")
-    found.store("bdg_bands", np.sort(energies), "meV", "k", "branch")
+    found.store("bdg_bands", energies, "meV", "k", "branch")
 
 
 def finite_topology(solution: FiniteSolution, found: Findings) -> None:
@@ -73,11 +82,14 @@ def finite_topology(solution: FiniteSolution, found: Findings) -> None:
 
     Their overlap ∫|γ_A||γ_B| is near 0 for a true pair of end modes, and near 1 for a fermion.
     """
-    slices, wire, levels = solution.problem.slices, solution.wire, solution.levels
+    slices, wire, levels = solution.problem.slices, solution.wire.at_zero_energy(), solution.levels
     # Leads as deep as the wire's own bands are nearly transparent to them.
     leads = fitted_leads(wire, 0.0, max(-solution.effective_potential[:, 0].min(), LEAD_DEPTH))
     determinant = attach(wire, leads).scatter(0.0).reflection_determinant()
     weights = (abs(np.array([levels.a[..., 0], levels.b[..., 0]])) ** 2).sum(axis=2)
+    # A level at the parent's edge has no part in the wire, and so no place along it.
+    norms = weights.sum(axis=1, keepdims=True)
+    weights = np.divide(weights, norms, out=np.full(weights.shape, np.nan), where=norms > 0)
     weights = weights[np.argsort(weights @ slices.x)]
     found.report(
         invariant=-1 if determinant < 0 else 1,
@@ -85,4 +97,6 @@ def finite_topology(solution: FiniteSolution, found: Findings) -> None:
         majorana_overlap=np.sqrt(weights.prod(axis=0)).sum(),
         majorana_centres=weights @ slices.x,
     )
-    found.store("majorana_density", weights / slices.step, "nm^-1", "component", "slice")
+    found.store(
+        "majorana_density", np.nan_to_num(weights) / slices.step, "nm^-1", "component", "slice"
+    )

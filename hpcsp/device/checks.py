@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import shapely
 
 from hpcsp import limits
-from hpcsp.device import request_checks
+from hpcsp.device import pairing_checks, request_checks
 from hpcsp.device.description import SLICE, Description
 from hpcsp.device.settings import Accuracy
 from hpcsp.geometry.graded_mesh import element_size
@@ -183,4 +183,4 @@ def mistakes(device: Description) -> list[str]:
             *request_checks.placed(device, placed),
             *_charges(device, placed),
         ]
-    return lines
+    return [*lines, *pairing_checks.mistakes(device, None if unplaced else device.layout)]

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from functools import lru_cache
 from typing import Any
 
 from pydantic import Field, model_validator
 
+from hpcsp.constants import BOHR_MAGNETON
 from hpcsp.device.charges import Impurities, SurfaceCharge
 from hpcsp.device.parts import Conductor, Dielectric, Gate, Name, Part, Superconductor, Wire
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
@@ -89,6 +91,13 @@ class Description(Table):
             for kind in ("superconductors", "dielectrics", "gates")
             for name, part in getattr(self, kind).items()
         }
+
+    def gap_left(self, part: Superconductor) -> float:
+        """The share of its gap that the field leaves a superconductor: √(1 − B²/B_c²)."""
+        field, zeeman, g = self.conditions.field, self.conditions.zeeman, self.wire.g_factor
+        if field is None:
+            field = 2 * zeeman / (g * BOHR_MAGNETON) if zeeman and g else 0.0
+        return math.sqrt(max(1 - (field / (part.critical_field or math.inf)) ** 2, 0))
 
     @property
     def conductors(self) -> dict[str, Conductor]:

@@ -19,6 +19,7 @@ from hpcsp.constants import BOHR_MAGNETON, BOLTZMANN, KINETIC
 from hpcsp.device.checks import mistakes
 from hpcsp.device.description import Description
 from hpcsp.device.editing import assign, changed, fill, without_mistakes
+from hpcsp.device.releases import as_first_released, upgraded
 from hpcsp.digest import digest
 from hpcsp.errors import InputError
 from hpcsp.geometry.lattice import Lattice, build_lattice
@@ -75,7 +76,7 @@ class Device(Description):
     @classmethod
     def restored(cls, resolved: Mapping[str, Any]) -> Device:
         """A device that was solved, which opens even if the checks have since grown stricter."""
-        return cls._checked(copy.deepcopy(dict(resolved)), "input", Path().absolute(), whole=False)
+        return cls._checked(upgraded(resolved), "input", Path().absolute(), whole=False)
 
     @classmethod
     def _checked(
@@ -199,4 +200,4 @@ class Device(Description):
     @property
     def input_key(self) -> str:
         """A digest of the whole resolved input."""
-        return digest(self.to_dict())
+        return digest(as_first_released(self.to_dict()))

@@ -43,4 +43,10 @@ def doubts(device: Device) -> Iterator[str]:
             f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "
             "is used; put a dielectric between them if that is not meant."
         )
+    for name, part in device.superconductors.items():
+        if part.coupled and not device.gap_left(part) and not device.approximations.static_pairing:
+            yield (
+                f"superconductors.{name} is above its critical field, and a normal metal. The wire "
+                "then has no gap and no bound levels: energies of zero are the metal's own."
+            )
     yield from _slips(device)

@@ -10,19 +10,24 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
 from hpcsp.device.profile import Profile
+from hpcsp.geometry.contact import Contact
 from hpcsp.reading.table import AnyCase, Mistake, Table
 from hpcsp.reading.units import (
     ChargeDensity,
     Energy,
     EnergyLength,
     EnergyVolume,
+    Integer,
     Length,
+    MagneticField,
     Mass,
     Number,
     Size,
     Voltage,
 )
 
+COUPLINGS = ("coupling", "gamma", "induced_gap")
+LEAST_PARENT_GAP = 0.01  # meV
 SIZE_KEYS = {
     "hexagon": ("radius",),
     "circle": ("radius",),
@@ -177,26 +182,48 @@ class ShellLattice(Table):
 class Superconductor(Conductor):
     """A conductor at the work-function difference V_SC, which induces pairing in the wire.
 
-    The pairing is a uniform `gap`, or comes from the `parent_gap` by a `coupling` or a `lattice`.
+    The pairing is a uniform `gap`, or comes from the `parent_gap` by a `lattice` or a coupling.
+    That is given as the constant `coupling`, or by the `gamma` or `induced_gap` of a `band`.
     """
 
     gap: Annotated[Energy, Field(ge=0)] = 0.0
-    parent_gap: Annotated[Energy, Field(ge=0.01)] | None = None
+    parent_gap: Annotated[Energy, Field(ge=LEAST_PARENT_GAP)] | None = None
     coupling: Annotated[EnergyVolume, Field(ge=0)] | None = None
+    gamma: Annotated[Energy, Field(ge=0)] | None = None
+    induced_gap: Annotated[Energy, Field(ge=0)] | None = None
+    band: Annotated[Integer, Field(ge=1, le=200)] | None = None
+    critical_field: Annotated[MagneticField, Field(gt=0)] | None = None
+    broadening: Annotated[Energy, Field(ge=0)] = 0.0
     lattice: ShellLattice | None = None
 
     @model_validator(mode="after")
     def _one_kind_of_pairing(self) -> Self:
-        kinds = ["gap"] * (self.gap > 0) + [
-            k for k in ("coupling", "lattice") if getattr(self, k) is not None
-        ]
+        given = [key for key in (*COUPLINGS, "lattice") if getattr(self, key) is not None]
+        kinds = ["gap"] * (self.gap > 0) + given
         if len(kinds) > 1:
             raise Mistake(kinds[1], f"is given along with {kinds[0]}. Keep one of them")
-        derived = kinds not in ([], ["gap"])
-        if derived and self.parent_gap is None:
+        if given and self.parent_gap is None:
             raise Mistake("parent_gap", f"is missing. With {kinds[0]}, give the bulk gap in meV")
-        if not derived and self.parent_gap is not None:
-            raise Mistake("parent_gap", "has no effect. Add coupling or lattice, or give gap")
-        if derived and self.facets is None:
-            raise Mistake(kinds[0], "needs an interface. Give facets in place of vertices")
+        if not given and self.parent_gap is not None:
+            raise Mistake(
+                "parent_gap",
+                "has no effect. Add coupling, gamma, induced_gap or lattice, or give gap",
+            )
+        if self.band and self.gamma is None and self.induced_gap is None:
+            raise Mistake("band", "says whose gamma or induced_gap is given. Add one, or remove it")
+        if self.broadening and not self.coupled:
+            raise Mistake("broadening", "is of a self-energy. Give coupling, gamma or induced_gap")
+        if self.induced_gap and self.parent_gap and self.induced_gap > 0.999 * self.parent_gap:
+            raise Mistake(
+                "induced_gap", f"must be under the parent's {self.parent_gap:g} meV. Lower it"
+            )
         return self
+
+    @property
+    def coupled(self) -> bool:
+        """Whether it acts through its interface."""
+        return any(getattr(self, key) is not None for key in COUPLINGS)
+
+    @property
+    def contact(self) -> Contact:
+        return Contact(self.facets, self.vertices)

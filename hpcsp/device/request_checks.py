@@ -23,7 +23,11 @@ def suited(device: Description) -> Iterator[str]:
         f"analysis.{k}" for k in ("frozen_orbitals", "reciprocal_capacitance") if getattr(asked, k)
     ]
     analytic = ["solver.greens"] * (device.solver.greens == "analytic")
-    of_finite = [f"approximations.{name}" for name, on in device.approximations if on]
+    of_finite = [
+        f"approximations.{name}"
+        for name, on in device.approximations
+        if on and name != "static_pairing"
+    ]
     of_finite += [
         f"analysis.{k}" for k in ("interaction_tensor", "self_interaction") if getattr(asked, k)
     ]

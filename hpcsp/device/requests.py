@@ -12,12 +12,13 @@ from hpcsp.reading.units import Energy, Integer, Length, Temperature, Voltage
 
 
 class Approximations(Table):
-    """The paper's simplifications for finite wires."""
+    """The paper's simplifications. All but `static_pairing` are for finite wires."""
 
     no_orbital_mixing: StrictBool = False
     local_boundaries: StrictBool = False
     translation_invariant: StrictBool = False
     bare_basis: StrictBool = False
+    static_pairing: StrictBool = False
 
 
 class Analysis(Table):

@@ -61,3 +61,4 @@ class SolverSettings(Table):
     max_iterations: Annotated[Integer, Field(ge=1)] = 200
     greens: Annotated[Literal["finite-element", "analytic"], AnyCase] = "finite-element"
     window: Annotated[Energy, Field(ge=1)] = 8.0
+    coupling_window: Annotated[Energy, Field(ge=1, le=1e4)] = 20.0

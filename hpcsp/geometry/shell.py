@@ -9,21 +9,29 @@ import scipy.sparse as sparse
 import shapely
 
 from hpcsp.geometry import lattice as grid
+from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.lattice import Lattice
 
 
-def _crossings(lattice: Lattice, facets: tuple[str, ...]) -> tuple[np.ndarray, ...]:
-    """The sites and directions of the links that leave the wire through some facets."""
-    return np.nonzero((lattice.wall_edge >= 0) & lattice.outline.edges(facets)[lattice.wall_edge])
+def _crossings(lattice: Lattice, contact: Contact) -> tuple[np.ndarray, ...]:
+    """The sites and directions of the links that leave the wire through a contact."""
+    site, link = np.nonzero(lattice.wall_edge >= 0)
+    if contact.facets:
+        through = lattice.outline.edges(contact.facets)[lattice.wall_edge[site, link]]
+    else:
+        steps = lattice.spacing * lattice.wall[site, link, None] * grid.STEPS[link] @ grid.PRIMITIVE
+        places = shapely.points(lattice.sites[site] + steps)
+        through = shapely.distance(contact.lines(lattice.outline), places) < 1e-6
+    return site[through], link[through]
 
 
-def surface_weights(lattice: Lattice, facets: tuple[str, ...]) -> np.ndarray:
-    """Weights w (site,) in nm⁻³, with Σ w φ φ′ = ∮ ∂ₙψ ∂ₙψ′ over the facets, for any spacing.
+def surface_weights(lattice: Lattice, contact: Contact) -> np.ndarray:
+    """Weights w (site,) in nm⁻³, with Σ w φ φ′ = ∮ ∂ₙψ ∂ₙψ′ over a contact, for any spacing.
 
     A wave function vanishes at the wall, so it is its slope there that has a continuum limit.
     Each link through the wall measures the slope along its own direction.
     """
-    site, link = _crossings(lattice, facets)
+    site, link = _crossings(lattice, contact)
     cosines = (
         lattice.outline.normals[lattice.wall_edge[site, link]] @ (grid.STEPS @ grid.PRIMITIVE).T
     )

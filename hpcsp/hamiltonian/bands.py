@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,7 +25,7 @@ _THERMAL_NODES = np.arange(0.025, 10, 0.05) ** 2
 class Band:
     """ħ²/2m in meV nm², α in meV nm, and Γ, Δ and kT in meV. Band edges E are the arguments.
 
-    If each band has its own gap, `gaps` gives them from the modes, and `gap` is a bound on them.
+    If each band has its own gap, `gaps` gives them from modes and edges, and `gap` bounds them.
     A model with more than two components has several such `pairs` of spins.
     """
 
@@ -34,19 +34,26 @@ class Band:
     zeeman: float = 0.0
     gap: float = 0.0
     thermal: float = 0.0
-    gaps: Callable[[np.ndarray], np.ndarray] | None = None
+    gaps: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     pairs: int = 1
 
-    def each(self, modes: np.ndarray) -> list[Band]:
-        """The bands of `modes` (band, site), with their own gaps."""
-        gaps = self.gaps(modes) if self.gaps else [self.gap] * len(modes)
-        return [replace(self, gap=float(gap), gaps=None) for gap in gaps]
+    def with_gap(self, gap: float) -> Band:
+        return Band(self.stiffness, self.rashba, self.zeeman, gap, self.thermal, pairs=self.pairs)
 
-    def of_modes(self, modes: np.ndarray) -> Response:
-        """`response` for the bands of `modes`."""
-        if self.gaps is None:
+    def each(self, modes: np.ndarray, edges: np.ndarray) -> list[Band]:
+        """The bands of `modes` (band, site) at these `edges`, with their own gaps."""
+        gaps = self.gaps(modes, edges) if self.gaps else [self.gap] * len(modes)
+        return [self.with_gap(float(gap)) for gap in gaps]
+
+    def remainder(self, modes: np.ndarray, edges: np.ndarray) -> np.ndarray | None:
+        """What the densities of `each` lack, if anything; (band, band) in nm⁻¹."""
+        return None
+
+    def of_modes(self, modes: np.ndarray, edges: np.ndarray) -> Response:
+        """`response` for the bands of `each`."""
+        bands = self.each(modes, edges)
+        if all(band.gap == self.gap for band in bands):
             return self.response
-        bands = self.each(modes)
 
         def response(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             both = np.hstack([band.response(edges[n : n + 1]) for n, band in enumerate(bands)])
@@ -66,6 +73,15 @@ class Band:
     def cutoff(self) -> float:
         """The band edge in meV from which on a band is empty."""
         return abs(self.zeeman) + self.spin_orbit_energy + 30 * self.thermal + 2 * self._fade
+
+    @property
+    def reach(self) -> float:
+        """The band edge in meV up to which bands must be found."""
+        return self.cutoff
+
+    def unfaded_density(self, edges: np.ndarray) -> np.ndarray:
+        """`density`, with the whole of the pairing's tail."""
+        return self.pairs * self._integrated(edges) if self.gap else self.density(edges)
 
     def density(self, edges: np.ndarray) -> np.ndarray:
         """Electrons per nm in bands with these edges, from the particle components of all states.

@@ -11,7 +11,9 @@ import numpy as np
 import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.interface import Interface
 from hpcsp.hamiltonian.pairing import Pairing
+from hpcsp.hamiltonian.self_energy import Parent
 from hpcsp.space.across import Space
 
 SIGMA_X = np.array([[0.0, 1], [1, 0]])
@@ -58,16 +60,30 @@ class Term(ABC):
 class Hamiltonian:
     """The normal `terms` and the `pairings` of a band model, without the potential energy.
 
+    The `parents` are superconductors that act as a self-energy, on the bands below `window` meV.
     `singlet` is the antisymmetric matrix that pairs its components: iσy for one band with spin.
     """
 
     terms: tuple[Term, ...]
     pairings: tuple[Pairing, ...] = ()
+    parents: tuple[Parent, ...] = ()
+    window: float = 0.0
     singlet: tuple[tuple[float, ...], ...] = ((0, 1), (-1, 0))
 
     @property
     def components(self) -> int:
         return len(self.singlet)
+
+    @property
+    def interfaces(self) -> list[Interface]:
+        """Those through which a superconductor couples, as a fixed pairing or a self-energy."""
+        fixed = [pairing.interface for pairing in self.pairings if pairing.interface]
+        return fixed + [parent.interface for parent in self.parents]
+
+    @property
+    def fewest_bands(self) -> int:
+        """How many a solve must have, since a coupling is given by the last of them."""
+        return max((interface.band for interface in self.interfaces), default=1)
 
     def products(self) -> list[Product]:
         return [product for term in self.terms for product in term.products()]
@@ -75,7 +91,7 @@ class Hamiltonian:
     def auxiliary(self) -> Hamiltonian:
         """That of the auxiliary wires."""
         kept = (t for t in self.terms if t.auxiliary or any(p.confines for p in t.products()))
-        return replace(self, terms=tuple(kept), pairings=())
+        return replace(self, terms=tuple(kept), pairings=(), parents=())
 
     def confinement(self, space: Space) -> sparse.csr_matrix:
         """The operator whose modes, in a potential, are the orbitals; (site, site) in meV."""

@@ -12,7 +12,7 @@ from hpcsp.errors import HpcspError
 from hpcsp.scf.effective import EffectiveWire
 
 
-def kwant_system(wire: EffectiveWire, leads: Sequence[Lead]) -> Any:
+def kwant_system(wire: EffectiveWire, leads: Sequence[Lead], energy: float | None = None) -> Any:
     """A `kwant.Builder` with one site a slice, and with both `leads` or none.
 
     Where hoppings reach past the next slice, the leads' first slices belong to the system.
@@ -21,7 +21,7 @@ def kwant_system(wire: EffectiveWire, leads: Sequence[Lead]) -> Any:
         import kwant
     except ImportError:
         raise HpcspError("Kwant is not installed. Install it, or use `hamiltonian`.") from None
-    chain, slices = wire.bdg(walls=not leads), wire.slices
+    chain, slices = wire.bdg_at(energy, walls=not leads), wire.slices
     lattice = kwant.lattice.chain(slices.step, norbs=chain.onsite.shape[1])
     system, reach = kwant.Builder(), slices.reach
     for m, block in enumerate(chain.onsite):

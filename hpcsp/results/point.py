@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from hpcsp.device.device import Device
 from hpcsp.errors import InputError
 from hpcsp.geometry.lattice import ROW
 from hpcsp.hamiltonian.listing import hamiltonian_of
+from hpcsp.hamiltonian.self_energy import SelfEnergy
 from hpcsp.results.kwant_export import kwant_system
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.space.slices import Slices
@@ -122,22 +124,30 @@ class Point:
             raise InputError("An infinite wire has no effective 1D Hamiltonian. Give wire.length.")
         slices = self._slices
         overlaps = self["overlap"], *(self[f"overlap_{d}"] for d in range(2, slices.reach + 1))
-        matrices = self["transverse"], overlaps, self["pairing"]
-        return EffectiveWire(hamiltonian_of(self.device), slices, *matrices)
+        hamiltonian, pairing = hamiltonian_of(self.device), self["pairing"]
+        wire = EffectiveWire(hamiltonian, slices, self["transverse"], overlaps, pairing)
+        if not hamiltonian.parents:
+            return wire
+        sigma = SelfEnergy.of(hamiltonian.parents, self["parent_couplings"])
+        return replace(wire, pairing=pairing - sigma.pairing, proximity=lambda _: sigma)
 
-    def hamiltonian(self, bdg: bool = True) -> sparse.csr_matrix:
+    def hamiltonian(self, bdg: bool = True, *, energy: float | None = None) -> sparse.csr_matrix:
         """The converged effective Hamiltonian in meV, with or without its hole half and pairing.
 
         The index runs over (slice, particle or hole, spin, orbital), the last fastest.
+
+        A superconductor's self-energy is taken at E = 0 and without broadening, so only the
+        eigenvalues at zero are levels. With an `energy` in meV it is the retarded H + Σ(E), which
+        has the eigenvalue E if that is a level.
         """
         wire = self._effective_wire()
-        return (wire.bdg() if bdg else wire.normal()).to_sparse()
+        return (wire.bdg_at(energy) if bdg else wire.normal()).to_sparse()
 
-    def to_kwant(self, leads: bool = False) -> Any:
+    def to_kwant(self, leads: bool = False, *, energy: float | None = None) -> Any:
         """The BdG Hamiltonian as a `kwant.Builder` on a chain, one site a slice. Needs Kwant.
 
         With `leads`, it has those of the conductance, each with electrons as block 0 and holes
-        as block 1.
+        as block 1. `energy` is as in `hamiltonian`.
         """
         wire = self._effective_wire()
-        return kwant_system(wire, conductance_leads(self.device, wire) if leads else [])
+        return kwant_system(wire, conductance_leads(self.device, wire) if leads else [], energy)

@@ -19,6 +19,7 @@ _BY_UNIT = {
     "induced_gap induced_gaps "
     "frozen_band_edges frozen_errors mu_shifts mu_shifts_perturbative mu_shift_low_field "
     "corrected_energies",
+    "meV nm^3": "coupling_constants",
     "1/nm": "line_density",
     "nm": "majorana_centres interaction_ranges",
     "mV": "tuned_voltage",

@@ -44,18 +44,20 @@ class ActiveLevels:
         self.last_step = float(np.sqrt(np.average(shifts**2, weights=electrons)))
         self.passes += 1
 
-    def find(self, finder: LevelFinder, pairing: np.ndarray, thermal: float) -> Levels:
-        """All below `FLOOR`, and the lowest of the others in the window. Collective."""
+    def find(
+        self, finder: LevelFinder, pairing: np.ndarray, thermal: float, floor: float
+    ) -> Levels:
+        """All below `floor`, and the lowest of the others in the window. Collective."""
         paired, smooth = pairing.any(axis=(1, 2)).all(), thermal > SMOOTH
         paired_window = float(np.clip(2 * self.last_step, *PAIRED_WINDOW))
-        self.window = FLOOR if smooth else paired_window if paired else UNPAIRED_WINDOW
+        self.window = floor if smooth else paired_window if paired else UNPAIRED_WINDOW
         most = min(FIRST_COUNT + GROWTH * max(self.passes - PATIENCE, 0), MOST_COUNT)
         count = finder.count(self.window)
         if count <= most or smooth:
             return finder.below(self.window, count, count)
-        needed = finder.count(FLOOR)
-        levels = finder.below(FLOOR, needed, max(needed, most))
-        self.window = float(levels.energies.max(initial=FLOOR))
+        needed = finder.count(floor)
+        levels = finder.below(floor, needed, max(needed, most))
+        self.window = float(levels.energies.max(initial=floor))
         return levels
 
 

@@ -9,6 +9,8 @@ import numpy as np
 import scipy.sparse as sparse
 
 from hpcsp.hamiltonian import pairing
+from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.self_energy import Proximity
 from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.parallel.shares import Comm, fetch_rows, gather_rows, share
 from hpcsp.scf.auxiliary import Auxiliary
@@ -80,6 +82,10 @@ class Basis:
             block[:] = shapes @ (operator @ shapes.T)
         return gather_rows(self.comm, blocks[self.profile])
 
+    def wall_slopes(self, interfaces: list[Interface]) -> np.ndarray:
+        """∮ ∂ₙφ ∂ₙφ′ over each; (interface, slice, orbital, orbital) in nm⁻³. Collective."""
+        return np.array([self.within_slices(self.space.wall_slopes(i.contact)) for i in interfaces])
+
     def _between(self, left: np.ndarray, right: np.ndarray) -> tuple[np.ndarray, ...]:
         """The products of each own slice's `left` with `right` of the slices after it."""
         own, reach = self.own, self.slices.reach
@@ -119,7 +125,7 @@ def _unmixed(wire: EffectiveWire) -> EffectiveWire:
         n: chain.map(lambda blocks: blocks * diagonal) for n, chain in wire.elements.items()
     }
     parts = wire.transverse * diagonal, overlaps, wire.pairing * diagonal, elements
-    return EffectiveWire(wire.hamiltonian, wire.slices, *parts)
+    return EffectiveWire(wire.hamiltonian, wire.slices, *parts, wire.proximity)
 
 
 def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> EffectiveWire:
@@ -130,6 +136,12 @@ def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> Ef
         for number, product in enumerate(hamiltonian.products())
         if product.across and not product.confines
     }
-    gaps = pairing.along_wire(hamiltonian.pairings, space, slices, basis.within_slices, basis.count)
-    wire = EffectiveWire(hamiltonian, slices, bare.onsite, bare.hoppings, gaps, elements)
+    edges = basis.energies[:, :-1]
+    gaps = pairing.along_wire(hamiltonian.pairings, space, slices, basis.within_slices, edges)
+    proximity = None
+    if hamiltonian.parents:
+        slopes = basis.wall_slopes([parent.interface for parent in hamiltonian.parents])
+        slopes *= 1 if mixing else np.eye(basis.count)
+        proximity = Proximity(hamiltonian.parents, hamiltonian.window, slices, slopes)
+    wire = EffectiveWire(hamiltonian, slices, bare.onsite, bare.hoppings, gaps, elements, proximity)
     return wire if mixing else _unmixed(wire)

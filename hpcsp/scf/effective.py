@@ -5,14 +5,17 @@ Within a slice the index runs over (particle or hole, component, orbital), the l
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.self_energy import SelfEnergy
 from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Z, Hamiltonian
+from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.chain import Chain, kron
 from hpcsp.solvers.levels import Chiral, Levels, span
 from hpcsp.space.slices import Slices
@@ -35,9 +38,11 @@ class EffectiveWire:
     overlaps : tuple of (slice - d, orbital, orbital) arrays
         ⟨φ_α of slice m | φ_β of slice m + d⟩, for d from 1 to the slices' reach.
     pairing : (slice, orbital, orbital) array
-        Δ_αβ in meV.
+        The fixed Δ_αβ in meV.
     elements : dict of Chain
         The same for the operator of any other product that has one, by that product's number.
+    proximity : callable or None
+        From `transverse` to the superconductors' self-energy.
     """
 
     hamiltonian: Hamiltonian
@@ -46,6 +51,7 @@ class EffectiveWire:
     overlaps: tuple[np.ndarray, ...]
     pairing: np.ndarray
     elements: Mapping[int, Chain] = field(default_factory=dict)
+    proximity: Callable[[np.ndarray], SelfEnergy] | None = None
     _terms: dict[bool, Chain] = field(default_factory=dict, repr=False)
 
     @property
@@ -60,6 +66,19 @@ class EffectiveWire:
     def hopping(self) -> float:
         """ħ²/2maₓ² in meV."""
         return self.band.stiffness / self.slices.step**2
+
+    @cached_property
+    def self_energy(self) -> SelfEnergy | None:
+        return self.proximity(self.transverse) if self.proximity else None
+
+    @property
+    def whole_pairing(self) -> np.ndarray:
+        """Δ_αβ at zero energy, with the self-energy's."""
+        return self.pairing + self.self_energy.pairing if self.self_energy else self.pairing
+
+    def at_zero_energy(self) -> EffectiveWire:
+        """With Σ(0) as a fixed pairing, which keeps the zero modes and the invariant."""
+        return replace(self, pairing=self.whole_pairing, proximity=None)
 
     def plus(self, potential: np.ndarray) -> EffectiveWire:
         """In a further potential (slice, orbital, orbital)."""
@@ -93,10 +112,39 @@ class EffectiveWire:
         return kron(np.array(self.hamiltonian.singlet), self.pairing)
 
     def bdg(self, walls: bool = True) -> Chain:
-        """[[h, D], [−D*, −h*]] on (u, v). For one band D = Δ iσy."""
+        """[[h, D], [−D*, −h*]] on (u, v). For one band D = Δ iσy. It has no self-energy."""
         upper, corner, pairs = np.diag([1.0, 0]), np.eye(2, k=1), self._pairs()
         both = self.normal(walls).map(lambda h: kron(upper, h) - kron(upper[::-1, ::-1], h.conj()))
         return both.plus(kron(corner, pairs) - kron(corner.T, pairs.conj()))
+
+    def _bath_blocks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each parent's γ on all components, and times the singlet; (parent, slice, n, n)."""
+        assert self.self_energy
+        singlet, gammas = np.array(self.hamiltonian.singlet, float), self.self_energy.couplings
+        return kron(np.eye(len(singlet)), gammas), kron(singlet, gammas)
+
+    def bdg_bath(self) -> Bath:
+        """The self-energy, to go with `bdg`."""
+        assert self.self_energy
+        normal, anomalous = self._bath_blocks()
+        return Bath(self.self_energy, kron(np.eye(2), normal), kron(-TIMES_I, anomalous))
+
+    def bath(self, form: Chiral, broadened: bool = True) -> Bath:
+        """The self-energy, to go with the `chiral` form."""
+        assert self.self_energy
+        sigma = self.self_energy if broadened else self.self_energy.unbroadened()
+        normal, anomalous = self._bath_blocks()
+        if form.copies == 2:
+            normal, anomalous = kron(np.eye(2), normal), kron(SIGMA_Z, anomalous)
+        return Bath(sigma, normal, anomalous)
+
+    def bdg_at(self, energy: float | None, walls: bool = True) -> Chain:
+        """`bdg` with the retarded Σ(E); or with no `energy`, the Hermitian one of E = 0."""
+        if energy is None or self.self_energy is None:
+            return self.at_zero_energy().bdg(walls)
+        blocks = self.bdg_bath().retarded(energy)
+        lossless = abs(energy) < self.self_energy.edge and not self.self_energy.broadenings.any()
+        return self.bdg(walls).plus(blocks.real if lossless else blocks)
 
     def chiral(self) -> Chiral:
         """A = h + DK, with K the complex conjugation: A (u + v*) = E (u − v*).

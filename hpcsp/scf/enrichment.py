@@ -12,6 +12,7 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
 
+from hpcsp.hamiltonian.self_energy import fade
 from hpcsp.parallel.shares import Comm, fetch_rows, share
 from hpcsp.parallel.together import together
 from hpcsp.scf.auxiliary import Auxiliary, TransverseModes
@@ -40,10 +41,12 @@ def enriched(
     modes: TransverseModes,
     count: int,
     thermal: float,
+    window: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The shapes (profile, orbital, site), and each own slice's profile. Collective.
 
     In each slice the orbitals are the modes of its auxiliary wire within their span, in order.
+    Modes below `window` meV are kept, as a self-energy gives them charge.
     """
     energies, own = modes.energies[:, :count], share(comm, slices.count)
     filling, diameter = _filling(energies, thermal), np.ptp(space.sites, axis=0).max()
@@ -53,6 +56,7 @@ def enriched(
         rise, np.minimum((filling > 0.3).sum(axis=1), count - 1)[:, None], 1
     )
     amplitudes = OWN * filling + POLARISED * np.minimum(first_empty / rise, 1) ** 2
+    amplitudes += fade(energies, window) if window else 0
     offsets = {
         max(round(far * diameter / slices.step), 1): weight for far, weight in NEIGHBOURS[::-1]
     }

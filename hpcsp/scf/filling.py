@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hpcsp.solvers.poles import polarisation
+
 # From energies to occupations n and the positive semi-definite matrix −∂n/∂E.
 Filling = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -57,17 +59,28 @@ def fill(
     return charge
 
 
-def _curvature(matrix: np.ndarray, changes: np.ndarray, thermal: float) -> np.ndarray:
-    """⟨change, ∂X/∂change′⟩, where X is tanh(·/2kT) of a matrix's singular values."""
+def _polarised(
+    matrix: np.ndarray, thermal: float, widths: np.ndarray | None
+) -> tuple[np.ndarray, ...]:
+    """A matrix's singular vectors and values, with 1 − 2f at those and its slope."""
     left, values, right = np.linalg.svd(matrix)
-    filled = np.tanh(values / (2 * thermal))
-    tangent = (1 - filled**2) / (2 * thermal)
+    own = None if widths is None else widths @ left**2
+    filled = polarisation(values, thermal, own)
+    if own is None:
+        return left, values, right, filled, (1 - filled**2) / (2 * thermal)
+    step = 1e-5 * (thermal + own)
+    return left, values, right, filled, (polarisation(values + step, thermal, own) - filled) / step
+
+
+def _curvature(parts: tuple[np.ndarray, ...], changes: np.ndarray, thermal: float) -> np.ndarray:
+    """⟨change, ∂X/∂change′⟩, where X is 1 − 2f of the singular values in `_polarised`."""
+    left, values, right, filled, tangent = parts
     turned, curvature = left.T @ changes @ right.T, np.zeros((len(changes),) * 2)
     for sign in (1, -1):  # a change's symmetric part, then its antisymmetric part
         run = values[:, None] - sign * values
         close = abs(run) < 1e-4 * thermal
         rise = np.where(close, tangent, (filled[:, None] - sign * filled) / np.where(close, 1, run))
-        part = ((turned + sign * turned.swapaxes(1, 2)) / 2).reshape(len(changes), matrix.size)
+        part = ((turned + sign * turned.swapaxes(1, 2)) / 2).reshape(len(changes), left.size)
         curvature += part * rise.ravel() @ part.T
     return curvature
 
@@ -79,30 +92,33 @@ def fill_levels(
     force: np.ndarray,
     thermal: float,
     start: np.ndarray,
+    widths: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """BdG levels that feel their own charge: the amounts c, and their polarisation X = 1 − 2f.
 
     The levels' matrix is ``bare + Σ c × changes`` in meV, with `changes` (amount, level, level),
     and ``stiffness c + force + ⟨changes, X⟩/2 = 0``. A level may end at zero energy and partly
-    occupied: that is zero-energy pinning.
+    occupied: that is zero-energy pinning. Levels of different `widths` are taken not to mix.
     """
     if not bare.size:
         return np.linalg.solve(stiffness, -force), bare
+    if widths is not None:
+        bare, changes = (matrix * (widths == widths[:, None]) for matrix in (bare, changes))
     flat, amounts, step = changes.reshape(len(changes), bare.size), start, 0 * start
-    matrix, filled, gradient = bare, bare, force
+    parts: tuple[np.ndarray, ...] = ()
+    filled, gradient = bare, force
 
     def falling(length: float) -> float:
-        nonlocal matrix, filled, gradient
+        nonlocal parts, filled, gradient
         trial = amounts + length * step
-        matrix = bare + (trial @ flat).reshape(bare.shape)
-        left, values, right = np.linalg.svd(matrix)
-        filled = left * np.tanh(values / (2 * thermal)) @ right
+        parts = _polarised(bare + (trial @ flat).reshape(bare.shape), thermal, widths)
+        filled = parts[0] * parts[3] @ parts[2]
         gradient = stiffness @ trial + force + flat @ filled.ravel() / 2
         return -step @ gradient
 
     falling(0)
     for _ in range(50):
-        step = -np.linalg.solve(stiffness + _curvature(matrix, changes, thermal) / 2, gradient)
+        step = -np.linalg.solve(stiffness + _curvature(parts, changes, thermal) / 2, gradient)
         size = abs(step @ flat).max() / thermal
         amounts = amounts + _search(falling, -step @ gradient, 1e-7 / (size + 1e-30)) * step
         if size < 1e-3 or np.linalg.norm(gradient) < 1e-4 * thermal:

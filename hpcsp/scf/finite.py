@@ -39,6 +39,8 @@ class FiniteWire:
         From density matrices to their potential in meV; None holds the potential fixed.
     """
 
+    coldest = 0.0  # meV: the least kT
+
     def __init__(
         self,
         solver: Eigensolver,
@@ -49,17 +51,23 @@ class FiniteWire:
         monitor: Monitor,
     ) -> None:
         self.comm, self.monitor, self.tolerance = solver.comm, monitor, tolerance
-        self.solver, self.bare, self.hartree, self.thermal = solver, bare, hartree, thermal
+        self.solver, self.bare, self.hartree = solver, bare, hartree
+        self.thermal = max(thermal, self.coldest)
         self.pole_error = float(np.clip(1e-4 * tolerance, 2e-12, 1e-7))
         self.active = ActiveLevels()
 
+    @property
+    def floor(self) -> float:
+        """The energy in meV below which every level is active."""
+        return FLOOR
+
     def density(
-        self, potential: np.ndarray, choose: Callable[[LevelFinder], Levels] = below_floor
+        self, potential: np.ndarray, choose: Callable[[LevelFinder], Levels] | None = None
     ) -> tuple[np.ndarray, Levels]:
         """The density matrices (slice, orbital, orbital) from all states, and the chosen levels."""
         with self.monitor.stage("BdG levels"):
             finder = LevelFinder(self.solver, self.bare.plus(potential).chiral())
-            levels = choose(finder)
+            levels = (choose or below_floor)(finder)
         with self.monitor.stage("BdG density"):
             comm = self.comm
             # The fit is ill-conditioned: only the sum over one rank's poles is the Fermi function.
@@ -83,8 +91,9 @@ class FiniteWire:
         """One pass. The active levels are filled as in the forecast, so that they can be pinned."""
         if self.hartree is None:
             return Filled(self.density(potential)[0], potential, potential)
+        pairing = self.bare.plus(potential).whole_pairing
         density, levels = self.density(
-            potential, lambda finder: self.active.find(finder, self.bare.pairing, self.thermal)
+            potential, lambda finder: self.active.find(finder, pairing, self.thermal, self.floor)
         )
         with self.monitor.stage("Hartree update"):
             hartree = self.hartree(density)

@@ -12,7 +12,7 @@ method of conjugate gradients.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,6 +55,21 @@ class Forecast:
     refilled: np.ndarray
 
 
+def _widths(found: Pass) -> np.ndarray:
+    """The active levels' in meV, from a parent that absorbs at zero energy; in steps of three."""
+    levels, sigma = found.levels, found.wire.self_energy
+    if sigma is None:
+        return np.zeros(len(levels))
+    damping = sigma.weighted(sigma.factors(0.0)[0].imag)
+    own = (replace(levels, a=v, b=v).project(damping).diagonal() for v in (levels.a, levels.b))
+    widths = sum(np.sqrt(abs(part)) for part in own) ** 2 / 4
+    return np.where(widths > found.thermal, 3 ** np.round(np.log(widths + 1e-300) / np.log(3)), 0)
+
+
+def _wider_than(widths: np.ndarray, least: float) -> np.ndarray | None:
+    return np.where(widths > least, widths, 0) if (widths > least).any() else None
+
+
 class _Projection:
     """The problem in a space of charges q, which are orthonormal in ⟨q, νq′⟩. On one rank."""
 
@@ -63,7 +78,9 @@ class _Projection:
         self.rest = Susceptibility(
             found.wire, found.density, found.thermal, found.window, found.swing
         )
-        self.present = np.diag(polarisation(self.levels.energies, found.thermal))
+        self.widths = _widths(found)
+        broad = _wider_than(self.widths, found.thermal)
+        self.present = np.diag(polarisation(self.levels.energies, found.thermal, broad))
         self.bare = np.diag(self.levels.energies) + self.levels.project(self.residual)
         self.thermal = max(found.thermal, COLDEST)
         self.blur = max(self.thermal, BLUR * abs(self.residual).max())
@@ -85,7 +102,8 @@ class _Projection:
             copies * self.force[:size],
         )
         while True:
-            self.amounts, filled = fill_levels(self.bare, *terms, self.blur, self.amounts)
+            broad = _wider_than(self.widths, self.blur)
+            self.amounts, filled = fill_levels(self.bare, *terms, self.blur, self.amounts, broad)
             step = self.residual + self._combine(self.potentials)
             wanted = max(self.thermal, BLUR * abs(step).max())
             if self.blur <= (2 * wanted if wanted > self.thermal else wanted):

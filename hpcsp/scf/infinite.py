@@ -12,6 +12,7 @@ from hpcsp.scf.filling import fill
 from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Anderson
 from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.across import Space
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Bands:
         U in meV.
     reciprocal : (band, band) array
         The reciprocal capacitance e²P in meV nm.
+    mixing : (band, band) array or None
+        The rest of the density matrix, where a self-energy mixes the bands; it has no diagonal.
     """
 
     edges: np.ndarray
@@ -38,6 +41,12 @@ class Bands:
     densities: np.ndarray
     hartree: np.ndarray
     reciprocal: np.ndarray
+    mixing: np.ndarray | None = None
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """The whole density matrix."""
+        return np.diag(self.densities) + (0 if self.mixing is None else self.mixing)
 
     @property
     def aim(self) -> np.ndarray:
@@ -65,12 +74,52 @@ def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     return rows @ matrix if len(rows) > 4 else np.array([matrix @ row for row in rows])
 
 
+def load_of(space: Space, modes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """The electrons per nm on the sites, for a density `matrix` between `modes`."""
+    values = space.at_points(modes)
+    return space.load((matrix @ values * values).sum(axis=0))
+
+
 class InfiniteWire:
     """Solves infinite wires of one space and material, one after another, on one rank."""
 
     def __init__(self, modes: ModeSolver, tolerance: float, limit: int) -> None:
         self.modes, self.tolerance, self.limit = modes, tolerance, limit
         self._needed = 1
+
+    def _fill(
+        self,
+        band: Band,
+        nu: np.ndarray | None,
+        modes: np.ndarray,
+        edges: np.ndarray,
+        hartree: np.ndarray,
+    ) -> Bands:
+        """Fill `modes`, which have these `edges` in the potential `hartree`, with frozen shapes."""
+        space = self.modes.space
+        weights = space.charges(modes)
+        potentials = np.zeros(weights.shape) if nu is None else _times(weights, nu)
+        reciprocal, response = weights @ potentials.T, band.of_modes(modes, edges)
+        rest, held = band.remainder(modes, edges), np.zeros(len(hartree))
+        if rest is not None and nu is not None:
+            held = nu @ load_of(space, modes, rest)
+        bare, densities = edges + weights @ (held - hartree), response(edges)[0]
+        if nu is not None:
+            densities = fill_bands(response, bare, reciprocal, densities)
+        edges, hartree = bare + reciprocal @ densities, held + densities @ potentials
+        if rest is not None:
+            densities, rest = densities + rest.diagonal(), rest - np.diag(rest.diagonal())
+        return Bands(edges, modes, weights, densities, hartree, reciprocal, rest)
+
+    def refill(self, band: Band, nu: np.ndarray, bands: Bands) -> Step[Bands]:
+        """The self-consistent filling of some `bands` whose shapes stay as they are."""
+
+        def respond(hartree: np.ndarray) -> Bands:
+            edges = bands.edges + bands.charges @ (hartree - bands.hartree)
+            return self._fill(band, nu, bands.modes, edges, hartree)
+
+        *_, last = self_consistent(respond, bands.hartree, Anderson(), self.tolerance, self.limit)
+        return last
 
     def respond(
         self,
@@ -88,19 +137,11 @@ class InfiniteWire:
         while True:
             count = min(max(self._needed, least), sites)
             edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
-            weights = self.modes.space.charges(modes)
-            potentials = np.zeros(weights.shape) if nu is None else _times(weights, nu)
-            reciprocal = weights @ potentials.T
-            bare = edges - weights @ hartree
-            response = band.of_modes(modes)
-            densities = response(edges)[0]
-            if nu is not None:
-                densities = fill_bands(response, bare, reciprocal, densities)
-            edges = bare + reciprocal @ densities
-            filled = np.flatnonzero(edges < band.cutoff)
+            bands = self._fill(band, nu, modes, edges, hartree)
+            filled = np.flatnonzero(bands.edges < band.reach)
             self._needed = filled[-1] + 2 if len(filled) else 1
             if self._needed <= count or count == sites:
-                return Bands(edges, modes, weights, densities, densities @ potentials, reciprocal)
+                return bands
             self._needed = count + 2 + count // 2
 
     def solve(

@@ -14,6 +14,15 @@ from hpcsp.scf.effective import EffectiveWire
 SOFT_GRADIENT, SOFT_PRESSURE = 0.3, 0.7
 
 
+def _gaps_and_weights(wire: EffectiveWire) -> tuple[np.ndarray, np.ndarray]:
+    """How far a band's filling is smeared, and its levels' weight in the wire; (band, slice)."""
+    gaps, sigma = abs(np.einsum("maa->am", wire.pairing)), wire.self_energy
+    if sigma is None:
+        return gaps, np.ones(gaps.shape)
+    outside = np.einsum("maa->am", sigma.weighted(sigma.slopes(0.0)[0].real))
+    return gaps + np.einsum("jmaa->am", sigma.couplings), 1 / (1 + outside)
+
+
 class Susceptibility:
     """−δ(density)/δ(potential), without the transitions among levels below `window` meV.
 
@@ -32,7 +41,7 @@ class Susceptibility:
         self, wire: EffectiveWire, density: np.ndarray, thermal: float, window: float, swing: float
     ) -> None:
         occupation = np.maximum(np.einsum("maa->am", density), 1e-12)
-        edges, gaps = np.einsum("maa->am", wire.transverse), abs(np.einsum("maa->am", wire.pairing))
+        edges, (gaps, weights) = np.einsum("maa->am", wire.transverse), _gaps_and_weights(wire)
         one_spin = wire.hopping * (np.pi * occupation) ** 2
         stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.band.zeeman))
         stiffness = SOFT_PRESSURE * stiffness + 2 * (gaps + thermal) + 0.02
@@ -41,12 +50,16 @@ class Susceptibility:
         self.between = np.moveaxis(abs(surplus) / np.hypot(apart, width), -1, 0)
 
         self.bands = 1 + int(np.flatnonzero(occupation.max(axis=1) > 1e-6).max(initial=0))
-        stiffness, gaps = stiffness[: self.bands], gaps[: self.bands]
+        stiffness, gaps, weights = (
+            stiffness[: self.bands],
+            gaps[: self.bands],
+            weights[: self.bands],
+        )
         self.amplitude = np.sqrt(occupation[: self.bands])
         beside = np.pad(self.amplitude, [(0, 0), (1, 1)])
         gradient = wire.hopping * (beside[:, 2:] + beside[:, :-2]) / self.amplitude
         # The share of the long waves' response that comes from levels within the window.
-        within = np.sqrt(np.maximum(1 - (gaps / window) ** 2, 0))
+        within = weights * np.sqrt(np.maximum(1 - (weights * gaps / window) ** 2, 0))
         within = np.maximum(within * np.tanh(window / (2 * thermal + swing + 1e-12)), 1e-6)
         leak = window**2 / stiffness * (1 / within - 1)
         # [[L + κ, W], [W, −L − γ]] with its two rows interleaved, in LAPACK's band storage.

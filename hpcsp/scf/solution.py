@@ -11,7 +11,7 @@ from hpcsp.hamiltonian.bands import Band
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.hybrid import Reduced
-from hpcsp.scf.infinite import Bands
+from hpcsp.scf.infinite import Bands, load_of
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
 from hpcsp.solvers.levels import Levels
 
@@ -43,12 +43,13 @@ class InfiniteSolution(Solution):
     @property
     def electrons(self) -> np.ndarray:
         """Electrons per nm; (site,)."""
-        return self.bands.densities @ self.bands.charges
+        return load_of(self.greens.space, self.bands.modes, self.bands.matrix)
 
     @property
     def density(self) -> np.ndarray:
         """Electrons per nm³; (site,)."""
-        return self.bands.densities @ self.bands.modes**2 / self.greens.space.unit_area
+        modes = self.bands.modes
+        return (self.bands.matrix @ modes * modes).sum(axis=0) / self.greens.space.unit_area
 
 
 @dataclass(frozen=True)

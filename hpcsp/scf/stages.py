@@ -192,7 +192,9 @@ class Stages:
             orbitals = np.ascontiguousarray(modes.shapes[:, :count]), modes.profile
             if problem.slices.continuum:
                 with self.monitor.stage("auxiliary wires"):
-                    orbitals = enriched(*wire, modes, count, problem.thermal)
+                    orbitals = enriched(
+                        *wire, modes, count, problem.thermal, problem.hamiltonian.window
+                    )
             return Basis(*wire, *orbitals, modes.energies[:, : count + 1])
 
         return self._result(problem.grid, "basis", (problem, count), make)

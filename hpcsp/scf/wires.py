@@ -9,10 +9,11 @@ import numpy as np
 from hpcsp.electrostatics.external import line_external
 from hpcsp.errors import InputError, Interrupted
 from hpcsp.hamiltonian.bands import Band
-from hpcsp.hamiltonian.pairing import BandGaps, coupled
+from hpcsp.hamiltonian.pairing import BandGaps, uniform_gap
 from hpcsp.parallel.shares import resample
 from hpcsp.parallel.together import on_root
 from hpcsp.scf.basis import Basis, bare_wire
+from hpcsp.scf.coupled_band import CoupledBand
 from hpcsp.scf.finite import Filled, FiniteWire
 from hpcsp.scf.guesses import Field
 from hpcsp.scf.infinite import Bands, InfiniteWire
@@ -20,6 +21,7 @@ from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
 from hpcsp.scf.progress import Checkpoints, Progress
+from hpcsp.scf.proximitised import ProximitisedWire
 from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.strong import solve_strong
@@ -30,10 +32,12 @@ def _paired_band(problem: InfiniteProblem, space: Space) -> Band:
     hamiltonian = problem.hamiltonian
     if not hamiltonian.is_band:
         raise InputError("wire.length: an infinite wire takes only the parabolic band's terms.")
-    gap = max((pairing.gap for pairing in hamiltonian.pairings), default=0.0)
-    band = replace(hamiltonian.band(problem.thermal), gap=gap)
-    if parents := [pairing.parent_gap for pairing in coupled(hamiltonian.pairings)]:
-        return replace(band, gap=gap + max(parents), gaps=BandGaps(hamiltonian.pairings, space))
+    band = replace(hamiltonian.band(problem.thermal), gap=uniform_gap(hamiltonian.pairings))
+    if parents := hamiltonian.parents:
+        walls = tuple(space.wall_slopes(parent.interface.contact) for parent in parents)
+        return CoupledBand(**vars(band), parents=parents, window=hamiltonian.window, walls=walls)
+    if gaps := [pairing.parent_gap for pairing in hamiltonian.pairings if pairing.interface]:
+        return replace(band, gap=band.gap + max(gaps), gaps=BandGaps(hamiltonian.pairings, space))
     return band
 
 
@@ -48,19 +52,22 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
     external, wire = line_external(problem.sources, greens), infinite_wire(stages, problem)
     nu = None if problem.interaction == "none" else stages.line_interaction(problem)[0]
     band, full = _paired_band(problem, greens.space), problem.interaction == "full"
-    guess = stages.guesses.infinite
+    guess, least = stages.guesses.infinite, max(problem.levels, problem.hamiltonian.fewest_bands)
+    plain = problem.hamiltonian.auxiliary().band(problem.thermal)
 
     def iterate() -> Step[Bands]:
-        filling = band if full else problem.hamiltonian.auxiliary().band(problem.thermal)
         start = guess.on(comm, greens.space) if guess else np.zeros(len(external))
-        for step in wire.solve(filling, external, nu, start, problem.levels):
+        if full and not guess and isinstance(band, CoupledBand):
+            # Before any screening dozens of bands may be filled, and the time goes as their cube.
+            start = list(wire.solve(plain, external, nu, start))[-1].state.hartree
+        for step in wire.solve(band if full else plain, external, nu, start, least):
             if problem.shell is None:
                 charge = f"{step.state.densities.sum():.6g} electrons/nm"
                 monitor.iteration(step.number, step.residual, charge)
         if full:
             return step
         held = step.state.hartree
-        bands = wire.respond(band, external + held, None, 0 * held, problem.levels)
+        bands = wire.respond(band, external + held, None, 0 * held, least)
         return replace(step, state=replace(bands, hartree=held))
 
     with monitor.stage("infinite wire"):
@@ -79,7 +86,8 @@ def finite_wire(stages: Stages, problem: FiniteProblem, basis: Basis) -> FiniteW
     bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing)
     hartree = stages.hartree(problem, basis) if problem.interaction == "full" else None
     settings = problem.thermal, problem.tolerance, stages.monitor
-    return FiniteWire(stages.eigensolver, bare, hartree, *settings)
+    kind = ProximitisedWire if problem.hamiltonian.parents else FiniteWire
+    return kind(stages.eigensolver, bare, hartree, *settings)
 
 
 def _begin(stages: Stages, problem: FiniteProblem, checkpoints: Checkpoints) -> Progress:

@@ -74,9 +74,10 @@ class Chain:
 
 
 def kron(small: np.ndarray, blocks: np.ndarray) -> np.ndarray:
-    """`small` ⊗ each of `blocks` (m, n, n)."""
+    """`small` ⊗ each of `blocks` (..., n, n)."""
     size = len(small) * blocks.shape[-1]
-    return (small[:, None, :, None] * blocks[:, None, :, None, :]).reshape(-1, size, size)
+    product = small[:, None, :, None] * blocks[..., None, :, None, :]
+    return product.reshape(*blocks.shape[:-2], size, size)
 
 
 def partial_trace(blocks: np.ndarray, size: int) -> np.ndarray:

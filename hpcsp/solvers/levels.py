@@ -45,7 +45,7 @@ class Levels:
     """Solutions of A a = E b and Aᵀb = E a, with E ≥ 0 ascending.
 
     `energies` is (level,) in meV; `a` and `b` are orthonormal, (slice, component and orbital,
-    level). `orbitals` and `copies` are those of the `Chiral` chain.
+    level), but for any part of them in a bath. `orbitals` and `copies` are the `Chiral` chain's.
     """
 
     energies: np.ndarray
@@ -54,8 +54,25 @@ class Levels:
     orbitals: int
     copies: int
 
+    @classmethod
+    def none(cls, form: Chiral) -> Levels:
+        nothing = np.empty((*form.chain.onsite.shape[:2], 0))
+        return cls(np.empty(0), nothing, nothing, form.orbitals, form.copies)
+
+    @staticmethod
+    def joined(parts: list[Levels]) -> Levels:
+        energies, a, b = (
+            np.concatenate([getattr(part, name) for part in parts], axis=-1)
+            for name in ("energies", "a", "b")
+        )
+        return replace(parts[0], energies=energies, a=a, b=b)
+
     def __len__(self) -> int:
         return len(self.energies)
+
+    def weights(self) -> np.ndarray:
+        """How much of each lies in the wire; (level,)."""
+        return (abs(self.a) ** 2 + abs(self.b) ** 2).sum(axis=(0, 1)) / 2
 
     def __getitem__(self, chosen: slice | np.ndarray) -> Levels:
         return replace(
@@ -93,7 +110,7 @@ def _pair_up(form: Chiral, vectors: np.ndarray) -> Levels:
     chiral, sizes = form.chain, (form.orbitals, form.copies)
     slices, n, _ = chiral.onsite.shape
     if not vectors.size:
-        return Levels(np.empty(0), np.empty((slices, n, 0)), np.empty((slices, n, 0)), *sizes)
+        return Levels.none(form)
     u, v = np.split(vectors.reshape(slices, 2 * n, -1), 2, axis=1)
     a, b = span(u + v), span(u - v)
     small = np.tensordot(b, chiral @ a, axes=([0, 1], [0, 1]))
@@ -127,7 +144,7 @@ class LevelFinder:
 
     def below(self, energy: float, count: int, wanted: int) -> Levels:
         """All `count` levels below `energy`, and up to `wanted` in all if they come easily."""
-        found = self._more(None, wanted, 4, 0) if wanted else _pair_up(self.form, np.empty(0))
+        found = self._more(None, wanted, 4, 0) if wanted else Levels.none(self.form)
         for attempt in range(1, 12):
             missing = count - np.count_nonzero(found.energies < energy + RESOLUTION)
             if missing <= 0:

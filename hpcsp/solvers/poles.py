@@ -6,16 +6,21 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import ellipj, ellipkm1
+from scipy.special import digamma, ellipj, ellipkm1
 
 from hpcsp.errors import SolverError
 
 COLDEST = 1e-8  # meV: T = 0 is taken as this kT, which lets a level at zero be partly occupied
 
 
-def polarisation(energies: np.ndarray, thermal: float) -> np.ndarray:
-    """1 − 2f(E) = tanh(E/2kT), with E and kT in meV."""
-    return np.tanh(energies / (2 * max(thermal, COLDEST)))
+def polarisation(
+    energies: np.ndarray, thermal: float, widths: np.ndarray | None = None
+) -> np.ndarray:
+    """1 − 2f(E) = tanh(E/2kT), or its mean over Lorentzians of these half `widths`; all in meV."""
+    thermal = max(thermal, COLDEST)
+    if widths is None:
+        return np.tanh(energies / (2 * thermal))
+    return 2 / np.pi * digamma(0.5 + (widths + 1j * energies) / (2 * np.pi * thermal)).imag
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,10 +84,16 @@ class OpenWire:
     """A wire with leads. Each energy costs one banded LU, linear in the length.
 
     Pivoting keeps it stable at a Majorana mode's energy, where a recursion over slices is not.
+    `local` gives any self-energy on the slices at an energy, (slice, n, n), which may absorb.
     """
 
-    def __init__(self, bdg: Chain, leads: Sequence[Channels]) -> None:
-        matrix, self.leads = bdg.to_sparse().tocoo(), leads
+    def __init__(
+        self,
+        bdg: Chain,
+        leads: Sequence[Channels],
+        local: Callable[[float], np.ndarray] | None = None,
+    ) -> None:
+        matrix, self.leads, self.local = bdg.to_sparse().tocoo(), leads, local
         self.contact, self.size = bdg.reach * bdg.onsite.shape[1], bdg.size
         self.width = max(int(abs(matrix.row - matrix.col).max()), self.contact - 1)
         self.banded = np.zeros((3 * self.width + 1, self.size), matrix.dtype, order="F")
@@ -97,6 +103,10 @@ class OpenWire:
         """S = 1 − i W† G W at `energy` meV."""
         banded, n = self.banded.astype(complex, order="F"), self.contact
         banded[2 * self.width] += energy
+        if self.local:
+            blocks = self.local(energy)
+            m, row, column = np.indices(blocks.shape, sparse=True)
+            banded[2 * self.width + row - column, m * blocks.shape[1] + column] -= blocks
         row, column = np.indices((n, n))
         couplings, leads, charges = [], [], []
         for end, lead in enumerate(self.leads):
@@ -117,7 +127,8 @@ class OpenWire:
         coupling = np.hstack(couplings)
         *_, waves, failed = zgbsv(self.width, self.width, banded, coupling, overwrite_ab=True)
         matrix = np.eye(len(leads)) - 1j * coupling.T @ waves
-        if failed or abs(matrix.conj().T @ matrix - np.eye(len(leads))).max(initial=0) > 1e-6:
+        gain = matrix.conj().T @ matrix - np.eye(len(leads))
+        if failed or (np.linalg.eigvalsh(gain) if self.local else abs(gain)).max(initial=0) > 1e-6:
             raise SolverError(
                 f"The scattering matrix at {energy:g} meV is not unitary. Shift the bias."
             )

@@ -8,6 +8,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse as sparse
 
+from hpcsp.geometry.contact import Contact
+
 Weight = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of y and z in nm
 
 
@@ -69,8 +71,8 @@ class Space(ABC):
         """
 
     @abstractmethod
-    def wall_slopes(self, facets: tuple[str, ...]) -> sparse.csr_matrix:
-        """∮ ∂ₙu ∂ₙv over some facets, in nm⁻³."""
+    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
+        """∮ ∂ₙu ∂ₙv over a part of the wall, in nm⁻³."""
 
     @abstractmethod
     def triangles(self) -> np.ndarray:

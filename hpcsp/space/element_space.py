@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.outline import Outline
 from hpcsp.space.across import Space, Weight
 from hpcsp.space.elements import Elements, node_indices, shape_functions, shape_slopes
@@ -82,8 +83,8 @@ class ElementSpace(Space):
         matrix = ((matrix + matrix.conj().T) / 2).tocsr()
         return matrix if (left is None) != (right is None) else matrix.real
 
-    def wall_slopes(self, facets: tuple[str, ...]) -> sparse.csr_matrix:
-        elements, lines = self.elements, self.outline.lines(facets)
+    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
+        elements, lines = self.elements, contact.lines(self.outline)
         cell, barycentric, weights, normals = elements.along(lines, self.inside)
         slopes = elements.spread(cell, shape_slopes(elements.degree, barycentric, normals))
         slopes = slopes[:, : len(self.sites)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.sparse as sparse
 
+from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.lattice import PRIMITIVE, STEPS, Lattice
 from hpcsp.geometry.shell import surface_weights
 from hpcsp.space.across import Space, Weight
@@ -56,8 +57,8 @@ class LatticeSpace(Space):
         links = shares[site, link], (site, lattice.neighbours[site, link])
         return (sparse.diags(onsite) - sparse.csr_matrix(links, (count, count))).tocsr()
 
-    def wall_slopes(self, facets: tuple[str, ...]) -> sparse.csr_matrix:
-        return sparse.diags(surface_weights(self.lattice, facets)).tocsr()
+    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
+        return sparse.diags(surface_weights(self.lattice, contact)).tocsr()
 
     def triangles(self) -> np.ndarray:
         return self.lattice.triangles()

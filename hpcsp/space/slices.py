@@ -101,5 +101,24 @@ class Slices:
         places, weights = gauss_rule(cuts, KERNEL // 2)
         return np.round(self.at(places).T @ weights / self.step, 14)
 
+    def positive_cover(self, start: float, end: float) -> np.ndarray:
+        """The same to third order only, but nowhere negative, as a coupling must not be."""
+        if not self.continuum:
+            return self.cover(start, end)
+        shares = np.diff(np.clip(self.edges, start, end)) / self.step
+        for place, inward in ((start / self.step, 1), (end / self.step, -1)):
+            m = int(np.floor(place))
+            if 1e-9 < place < self.count - 1e-9 and 0 <= m + inward < self.count:
+                moment = 1 / 24 - (place - m) * (m + 1 - place) / 2
+                shares[[m, m + inward]] += moment, -moment
+        positive = np.maximum(shares, 0)  # which changes only a part shorter than two slices
+        return positive * (shares.sum() / positive.sum() if positive.any() else 0)
+
+    def missed_tail(self) -> float:
+        """∫ dk/2π 1/k² less the same over the chain's band, in nm. It is 0 on the paper's."""
+        phases, weights = gauss_rule(np.array([0, np.pi]), 12)
+        inside = weights @ (phases**-2 - 1 / (self.step**2 * self.dispersion(phases)))
+        return self.continuum * self.step * float(inside + 1 / np.pi) / np.pi
+
 
 ONE_SLICE = Slices(1, 1.0)  # an infinite wire is laid out as a piece 1 nm long

@@ -80,7 +80,9 @@ def _shell(device: Device) -> Shell | None:
         if part.lattice and part.parent_gap:
             shape, own = device.layout.conductor(f"superconductors.{name}").shape, part.lattice
             band = KINETIC / own.mass, own.chemical_potential, own.hopping
-            return Shell(shape, *band, part.parent_gap, device.solver.window)
+            return Shell(
+                shape, *band, device.gap_left(part) * part.parent_gap, device.solver.window
+            )
     return None
 
 

@@ -26,6 +26,26 @@ def whole_levels(stages: Stages, problem: FiniteProblem, count: int) -> int:
     return next((n for n in candidates if not cuts_degenerate(energies, n).any()), candidates[0])
 
 
+def modes_up_to(stages: Stages, problem: FiniteProblem, energy: float) -> np.ndarray:
+    """The auxiliary wires' band edges (slice, band), with all below `energy` meV. Collective."""
+    count, most = 4, len(stages.greens(problem.grid).space.unknowns)
+    while (edges := stages.modes(problem.auxiliary, count).energies)[:, -1].min() < energy:
+        count = min(2 * count, most)
+    return edges
+
+
+def coupled_bands(stages: Stages, problem: FiniteProblem) -> int:
+    """How many bands the superconductors need among the orbitals. Collective."""
+    hamiltonian, x = problem.hamiltonian, problem.slices.x
+    covered = np.zeros(len(x), bool)
+    for start, end in (parent.interface.x for parent in hamiltonian.parents):
+        covered |= (start - problem.slices.step < x) & (x < end + problem.slices.step)
+    if not covered.any():
+        return hamiltonian.fewest_bands
+    edges = modes_up_to(stages, problem, hamiltonian.window)[covered]
+    return max(hamiltonian.fewest_bands, int((edges < hamiltonian.window).sum(axis=1).max()))
+
+
 def _change(smaller: FiniteSolution, larger: FiniteSolution) -> float:
     """In meV, of the BdG levels, and of the occupied orbitals' effective potentials anywhere."""
     levels = min(len(smaller.levels), len(larger.levels))
@@ -47,7 +67,8 @@ def solve_checked(
     The last change is reported as the error of the last, and best, solution.
     """
     sites = len(stages.greens(problem.grid).space.unknowns)
-    count = whole_levels(stages, problem, stages.auxiliary(problem.auxiliary).occupied + 3)
+    least = max(stages.auxiliary(problem.auxiliary).occupied + 3, coupled_bands(stages, problem))
+    count = whole_levels(stages, problem, least)
     most = min(max(MOST, count + 4), sites)
     solution, error = solve_finite(stages, replace(problem, orbitals=count), checkpoints), 0.0
     while count < most and solution.converged:

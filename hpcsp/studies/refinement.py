@@ -17,6 +17,7 @@ import numpy as np
 from hpcsp import limits
 from hpcsp.analysis.findings import Findings
 from hpcsp.device.device import Device
+from hpcsp.hamiltonian.listing import hamiltonian_of
 from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.progress import Checkpoints
 from hpcsp.scf.solution import AnySolution, FiniteSolution
@@ -78,7 +79,8 @@ class Ladder:
         assert length
         coarse = replace(self.first, slices=continuum_slices(length, fewer))
         if given := self.device.solver.orbitals:
-            return replace(coarse, orbitals=max(math.floor(given / ORBITAL_STEP), 1))
+            fewest = hamiltonian_of(self.device).fewest_bands
+            return replace(coarse, orbitals=max(math.floor(given / ORBITAL_STEP), fewest))
         return replace(coarse, orbitals=self._whole(coarse, self.survey.orbitals))
 
     def _whole(self, resolution: Resolution, count: int) -> int:
@@ -156,15 +158,15 @@ def _climb(
             finer = ladder.above(rung, part, steps) if solution.converged else None
             if finer is None:
                 break
-            # A given n_o of 1 has no rung below it, so it can only be judged from above.
-            single = part == "orbitals" and finer.resolution.orbitals == 1
-            trial = replace(finer.resolution, orbitals=3) if single else finer.resolution
+            # The least n_o that can be given has no rung below it, so it is judged from above.
+            least, trial = part == "orbitals" and finer == rung, finer.resolution
+            trial = replace(trial, orbitals=trial.orbitals + 2) if least else trial
             fine = solve(trial, done < len(parts))
             change = ladder.stages.comm.bcast(difference(solution, fine))
             from_above = (1 + LEFT[part]) * change
             # Time goes as n_o³, so the fewer orbitals stay if they are good enough.
             spare = part == "orbitals" and not ladder.fixed[part] and fine.converged
-            if single or (spare and from_above < own / 2):
+            if least or (spare and from_above < own / 2):
                 errors[part] = from_above
                 break
             rung, solution, errors[part] = finer, fine, LEFT[part] * change

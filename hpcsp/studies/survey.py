@@ -18,6 +18,7 @@ from hpcsp.studies.building import (
     first_resolution,
     problem_of,
 )
+from hpcsp.studies.orbitals import coupled_bands, modes_up_to
 
 
 @dataclass(frozen=True)
@@ -43,12 +44,11 @@ def survey(stages: Stages, device: Device) -> Survey:
     problem = problem_of(device, Resolution(grid, few))
     assert isinstance(problem, FiniteProblem)
     warmth = 2 + device.thermal_energy * math.log(10 / asked.energy)
-    count, most = 4, len(stages.greens(grid).space.unknowns)
-    while (edges := stages.modes(problem.auxiliary, count).energies)[:, -1].min() < warmth:
-        count = min(2 * count, most)
+    edges = modes_up_to(stages, problem, warmth)
     filled = int((edges < np.maximum(edges[:, :1], 0) + warmth).sum(axis=1).max())
     uniform = bool(np.ptp(edges[:, 0]) < asked.energy)
     orbitals = max(filled + (1 if uniform else 3), device.tuning.band + 1 if device.tuning else 0)
+    orbitals = max(orbitals, coupled_bands(stages, problem) + (0 if uniform else 2))
     if device.lattice.slice:
         return Survey(first_resolution(device).slices.count, orbitals, uniform)
     # Seven points miss a kinetic energy E by E (ka)⁶/560, most of which electrons screen.

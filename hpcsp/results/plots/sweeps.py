@@ -42,6 +42,7 @@ QUANTITIES = {
     "couplings": Quantity("couplings", r"Coupling $\gamma_{nn}$ (meV)"),
     "induced-gaps": Quantity("induced_gaps", "Induced gap (meV)"),
     "superconductor-weights": Quantity("superconductor_weights", r"$W_\mathrm{SC}$ (0 to 1)"),
+    "effective-g": Quantity("effective_g_factors", "Effective $g$ (number)"),
     "frozen-errors": Quantity("frozen_errors", "Full less frozen orbitals (meV)"),
     "corrected-energies": Quantity("corrected_energies", "Without self-interaction (meV)"),
     "mu-shifts": Quantity(

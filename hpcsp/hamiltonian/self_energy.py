@@ -1,0 +1,117 @@
+"""Σ(E) = −Σⱼ γⱼ (E − Δⱼτx)/√(Δⱼ² − E²), with E + iηⱼ in place of E for a broadened parent."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hpcsp.hamiltonian.interface import Interface
+from hpcsp.space.slices import Slices
+
+RETARDED = 1e-14  # meV: the least broadening, which picks the root's branch above the gap
+
+
+@dataclass(frozen=True)
+class Parent:
+    """A superconductor's `gap` Δ at the present field, and its Dynes `broadening` η; in meV."""
+
+    interface: Interface
+    gap: float
+    broadening: float = 0.0
+
+
+@dataclass(frozen=True)
+class SelfEnergy:
+    """Σ = Σⱼ γⱼ (−qⱼ + pⱼτx), with q = E/√(Δ² − E²) and p = Δ/√(Δ² − E²).
+
+    `gaps` and `broadenings` are (parent,), and `couplings` (parent, slice, orbital, orbital); all
+    in meV.
+    """
+
+    gaps: np.ndarray
+    broadenings: np.ndarray
+    couplings: np.ndarray
+
+    @classmethod
+    def of(cls, parents: Sequence[Parent], couplings: np.ndarray) -> SelfEnergy:
+        gaps, broadenings = np.array([(p.gap, p.broadening) for p in parents], float).T
+        return cls(gaps, broadenings, couplings)
+
+    @property
+    def edge(self) -> float:
+        """The energy in meV from which on a parent has states of its own."""
+        return float(self.gaps.min())
+
+    def unbroadened(self) -> SelfEnergy:
+        return replace(self, broadenings=0 * self.broadenings)
+
+    def _arguments(self, energy: np.ndarray | complex) -> tuple[np.ndarray, np.ndarray]:
+        z = np.asarray(energy)[..., None] + 1j * np.maximum(self.broadenings, RETARDED)
+        return z, np.sqrt(self.gaps - z) * np.sqrt(self.gaps + z)
+
+    def factors(self, energy: np.ndarray | complex) -> tuple[np.ndarray, np.ndarray]:
+        """q and p, both complex (..., parent), at energies on or above the real axis."""
+        z, root = self._arguments(energy)
+        return z / root, self.gaps / root
+
+    def slopes(self, energy: np.ndarray | complex) -> tuple[np.ndarray, np.ndarray]:
+        """dq/dE and dp/dE, likewise."""
+        z, root = self._arguments(energy)
+        return self.gaps**2 / root**3, self.gaps * z / root**3
+
+    def weighted(self, factors: np.ndarray) -> np.ndarray:
+        """Σⱼ factorⱼ γⱼ; (..., slice, orbital, orbital)."""
+        return np.tensordot(factors, self.couplings, 1)
+
+    @property
+    def pairing(self) -> np.ndarray:
+        """At E = 0 and without broadening: the γ of all that are superconducting."""
+        return self.weighted(1.0 * (self.gaps > 0))
+
+
+def coupling_for(induced: float, parent: float) -> float:
+    """The γ of a band whose gap is `induced` at zero field: E √(Δ + E) = γ √(Δ − E)."""
+    return induced * float(np.sqrt((parent + induced) / (parent - induced)))
+
+
+def fade(edges: np.ndarray, window: float) -> np.ndarray:
+    """How much of its amplitude at the interface a band keeps: all up to half the `window`.
+
+    γ grows with a band's energy, so sums over empty bands diverge: the charge in their tails, and
+    the shift that they give to μ. Both belong to the interface, and are part of V_SC.
+    """
+    rest = np.clip(2 - 2 * edges / window, 0, 1)
+    return rest**2 * (3 - 2 * rest)
+
+
+@dataclass(frozen=True)
+class Proximity:
+    """What gives a wire's self-energy in any potential.
+
+    `slopes` is ∮ ∂ₙφ ∂ₙφ′ between the orbitals; (parent, slice, orbital, orbital) in nm⁻³.
+    """
+
+    parents: tuple[Parent, ...]
+    window: float
+    slices: Slices
+    slopes: np.ndarray
+
+    def in_bands(self, transverse: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Each slice's band edges and shapes, each parent's g, and its whole γ between bands."""
+        edges, shapes = np.linalg.eigh((transverse + transverse.swapaxes(1, 2)) / 2)
+        slopes = shapes.swapaxes(1, 2) @ self.slopes @ shapes
+        interfaces = [parent.interface for parent in self.parents]
+        constants = np.array(
+            [i.strength(self.slices, edges, own) for i, own in zip(interfaces, slopes, strict=True)]
+        )
+        along = constants[:, None] * [self.slices.positive_cover(*i.x) for i in interfaces]
+        return edges, shapes, constants, along[..., None, None] * slopes
+
+    def __call__(self, transverse: np.ndarray) -> SelfEnergy:
+        """Where the orbitals have the Hamiltonian `transverse` (slice, orbital, orbital)."""
+        edges, shapes, _, gammas = self.in_bands(transverse)
+        kept = shapes * fade(edges, self.window)[:, None]
+        couplings = kept @ gammas @ kept.swapaxes(1, 2)
+        return SelfEnergy.of(self.parents, (couplings + couplings.swapaxes(2, 3)) / 2)
