@@ -1,5 +1,7 @@
 """The scattering matrix and the conductance: symmetries, closed forms, and Kwant."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -18,6 +20,7 @@ from support import (
 
 import hpcsp
 from hpcsp.analysis.leads import attach, given_leads
+from hpcsp.hamiltonian.self_energy import SelfEnergy
 
 
 def opened(wire, depth):
@@ -52,6 +55,25 @@ KWANT = {
     0.2: [0.00599084153, 5.05778e-05, 4.924129e-05, 0.00026754552],
     -0.6: [0.01081766051, 0.00057655891, 0.00047011667, 0.00083647265],
 }
+
+
+# The same with Σ(E) added to each site by hand, in place of the pairing: Δ₀ = 0.3 and η = 0.01.
+KWANT_WITH_SELF_ENERGY = {
+    0.0: [0.77026882924, -7.838135e-05, -7.838135e-05, 0.18454326426],
+    0.1: [0.019234418, 1.63029e-06, 1.99833e-06, 0.00283522577],
+    -0.27: [0.01401642969, 4.04649e-06, 7.00758e-06, 0.00189846389],
+    0.5: [0.15833121519, -2.3465e-07, -2.3506e-07, 0.02647421073],
+}
+
+
+@pytest.mark.parametrize("energy", KWANT_WITH_SELF_ENERGY)
+def test_it_gives_kwants_numbers_with_a_self_energy(energy):
+    plain = written_out()
+    gamma = (plain.pairing[:, :1, :1] > 0) * np.array([[0.5, 0.2], [0.2, 0.7]])
+    sigma = SelfEnergy(np.array([0.3]), np.array([0.01]), gamma[None])
+    chain = replace(plain, pairing=0 * gamma, proximity=lambda _: sigma)
+    ours = opened(chain, 5).scatter(energy).conductance()[0]
+    np.testing.assert_allclose(ours.ravel(), KWANT_WITH_SELF_ENERGY[energy], atol=1e-9)
 
 
 @pytest.mark.parametrize("energy", KWANT)

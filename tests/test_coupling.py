@@ -162,6 +162,24 @@ def test_the_self_consistent_density_and_gap_are_those_of_the_unprojected_proble
     assert point.superconductor_weights[band] == pytest.approx(gap[1], abs=0.03)
 
 
+@pytest.mark.parametrize("thickness, low, high", [(200, 0.98, 1.02), (10, 1.15, 1.35)])
+def test_a_thick_shell_is_the_self_energy_and_a_thin_one_is_not(thickness, low, high):
+    """γ is the golden rule's, with the shell's levels at k_F broadened by its gap of 1 meV."""
+    box = {"wire.shape": "rectangle", "wire.radius": None, "wire.width": 40}
+    box |= {"wire.height": 20 * 3**0.5, SC + "facets": ["top"], SC + "thickness": thickness}
+    metal = {SC + "lattice": {"mass": -0.3, "chemical_potential": -13, "hopping": 5}}
+    device = wire(STRONG, FLAT, box, metal, {ZEEMAN: 0, GATE: 143, SHELL: 143, "solver.levels": 1})
+    own, hybrid = hpcsp.solve(device), hybrid_of(device)
+    levels, states = np.linalg.eigh(hybrid.shell.toarray())
+    levels -= hybrid.shell_stiffness * own.band_edges[0] / (KINETIC / 0.014)
+    gamma = ((own["orbitals"][0] @ hybrid.coupling @ states) ** 2 / (levels**2 + 1)).sum()
+    point = hpcsp.solve(device.replace({SC + "lattice": None, SC + "gamma": gamma}))
+    assert low < point.induced_gaps[0] / own.induced_gaps[0] < high
+    assert point.superconductor_weights[0] == pytest.approx(
+        own.superconductor_weights[0], abs=0.01 if thickness > 100 else 0.05
+    )
+
+
 def test_rounding_does_not_turn_the_reduced_basis():
     """If it did, the loop's residual would stop falling near the default tolerance."""
     hybrid = hybrid_of(wire(STRONG, {"lattice.spacing": 3}))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from random_devices import KINDS, random_device
+from random_devices import KINDS, random_device, with_self_energy
 from support import BOLTZMANN
 
 import hpcsp
@@ -45,6 +45,12 @@ def test_a_plain_wire_over_a_distant_gate(temperature):
 def test_random_devices(seed):
     point = hpcsp.solve(hpcsp.Device.from_dict(random_device(seed)[1]))
     assert point.converged and point.iterations <= 20 and point.electrons > 0.5
+
+
+@pytest.mark.parametrize("seed", [3, 7])
+def test_random_devices_with_a_self_energy(seed):
+    point = hpcsp.solve(hpcsp.Device.from_dict(with_self_energy(seed)[1]))
+    assert point.converged and point.iterations <= 20 and "parent_couplings" in point
 
 
 def test_the_generator_makes_valid_devices_that_differ():

@@ -10,6 +10,7 @@ from support import (
     GATE,
     INFINITE,
     KINETIC,
+    ROOT,
     SC,
     SELF_ENERGY,
     SHELL,
@@ -259,6 +260,12 @@ def test_a_window_that_is_too_narrow_is_warned_of():
         hpcsp.solve(one_band(1, {ZEEMAN: 9.8}))
 
 
+def test_a_coupling_given_by_a_band_far_from_the_interface_is_warned_of():
+    far = {GATE: 250, SHELL: 90, "solver.interaction": "none"}
+    with pytest.warns(UserWarning, match="keeps away from the interface"):
+        hpcsp.solve(wire(INFINITE, COARSE, SELF_ENERGY, far))
+
+
 def test_the_perturbation_schemes_and_lever_arms_have_the_self_energy():
     asked = {
         f"analysis.{k}": True for k in ("frozen_orbitals", "reciprocal_capacitance", "lever_arms")
@@ -312,3 +319,15 @@ def test_a_mistake_gets_one_message(changes, words):
     with pytest.raises(hpcsp.InputError, match=words) as caught:
         wire(SELF_ENERGY, changes)
     assert len(str(caught.value).splitlines()) == 1
+
+
+def test_the_worked_example_goes_from_strong_to_weak_coupling(tmp_path):
+    ends = {"sweep.gates.back.voltage": [-200, 300], "accuracy.energy": 0.1}
+    results = hpcsp.run(hpcsp.load(ROOT / "inputs" / "induced-gap.toml", ends), tmp_path)
+    (strong, weak), (small, whole) = (
+        results.table("gap"),
+        results.table("effective_g_factors")[:, 0],
+    )
+    assert strong > 0.9 * 0.25 and weak < 0.05 * 0.25
+    assert abs(small) < 0.2 * 14.9 and abs(whole) > 0.95 * 14.9
+    assert {"bands", "hybrid-bands", "effective-g"} <= set(hpcsp.figures(results))

@@ -94,11 +94,12 @@ def random_device(seed: int) -> tuple[str, Tables]:
 
 
 def with_self_energy(seed: int) -> tuple[str, Tables]:
-    """The same device, with γ from 0.03 to 3 meV. Some parents are broadened, and some normal."""
+    """The same with an empty wire's γ from 0.03 to 3 meV. Some parents are broadened or normal."""
     (kind, tables), random = random_device(seed), np.random.RandomState(10**6 + seed)
+    radius = tables["wire"].get("radius") or tables["wire"]["width"] / 2
     for shell in tables["superconductors"].values():
         shell["parent_gap"] = shell.pop("gap")
-        shell["gamma"] = round(0.03 * 100 ** random.uniform(), 3)
+        shell["coupling"] = round(0.03 * 100 ** random.uniform() * radius**3 / 8)
         shell["broadening"] = round(1e-4 * 300 ** random.uniform(), 5) * (random.uniform() < 0.3)
         if random.uniform() < 0.4:
             shell["critical_field"] = round(random.uniform(0.5, 4), 2)

@@ -9,7 +9,8 @@ import numpy as np
 from hpcsp.analysis.findings import Findings
 from hpcsp.hamiltonian.interface import DEGENERATE, Interface, own_couplings
 from hpcsp.hamiltonian.pairing import uniform_gap
-from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy
+from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy, fade
+from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
 from hpcsp.solvers.bath import Bath
 from hpcsp.space.slices import ONE_SLICE, Slices
@@ -44,6 +45,27 @@ def band_gaps(sigma: SelfEnergy, gammas: np.ndarray, fixed: float) -> tuple[np.n
     return gaps, 1 - 1 / bath.norms(gaps, gammas.T, gammas.T)
 
 
+def _warn_of_window(
+    hamiltonian: Hamiltonian, edges: np.ndarray, gammas: np.ndarray, found: Findings
+) -> None:
+    """`edges` and `gammas` are (slice, band)."""
+    band, window = hamiltonian.band(0), hamiltonian.window
+    reach = abs(band.zeeman) + band.spin_orbit_energy
+    reach += np.where(edges < reach + 1, gammas, 0).max()
+    if (strongest := (gammas * fade(edges, window) ** 2).max()) > 2 * window:
+        found.warnings.append(
+            f"A band couples to the superconductor with γ = {strongest:.3g} meV, far more than "
+            "solver.coupling_window, on which the results then depend. Check the coupling; if it "
+            "is given by a band that keeps away from the interface, choose another."
+        )
+    elif reach > window / 2:
+        found.warnings.append(
+            f"Bands more than {window / 2:g} meV above the Fermi level lose their coupling to the "
+            f"superconductor, but Γ, α and γ together reach {reach:.2g} meV. Raise "
+            "solver.coupling_window to over twice that."
+        )
+
+
 def _of_self_energy(
     solution: AnySolution,
     proximity: Proximity,
@@ -53,15 +75,7 @@ def _of_self_energy(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Report on the middle slice, and give its γ_mn, gaps and weights in the parents."""
     edges, _, constants, gammas = proximity.in_bands(transverse)
-    band, window = solution.problem.hamiltonian.band(0), proximity.window
-    reach = abs(band.zeeman) + band.spin_orbit_energy
-    strongest = np.where(edges < reach + 1, np.einsum("jmaa->ma", gammas), 0).max()
-    if reach + strongest > window / 2:
-        found.warnings.append(
-            f"Bands more than {window / 2:g} meV above the Fermi level lose their coupling to the "
-            f"superconductor, but Γ, α and γ = {strongest:.2g} meV reach {reach + strongest:.2g} "
-            "meV. Raise solver.coupling_window to over twice that."
-        )
+    _warn_of_window(solution.problem.hamiltonian, edges, np.einsum("jmaa->ma", gammas), found)
     middle, levels = len(edges) // 2, solution.problem.levels
     own = own_couplings(edges[middle], gammas[:, middle])
     gaps, weights = band_gaps(SelfEnergy.of(proximity.parents, gammas), own, fixed)

@@ -93,6 +93,8 @@ class Band:
             return self.pairs * self._spin_degenerate(self.spin_orbit_energy - edges)
         density = np.zeros(len(edges))
         filled = edges < self.cutoff
+        if not filled.any():
+            return density
         density[filled] = self._integrated(edges[filled])
         if self.gap:
             fade = np.clip((self.cutoff - edges) / self._fade, 0, 1)

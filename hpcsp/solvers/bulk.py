@@ -92,7 +92,9 @@ class Bulk:
                 for m in (bath.normal, bath.anomalous)
             )
             roots = bath.roots(np.einsum("ki,kij,kj->k", state, bare[rows], state), *parts)
-            settled = (abs(roots - energies[rows]) < 100 * ERROR) | (high - low < ERROR)[rows]
+            # The error left is about the square of the step, over the distance to the edge.
+            room = np.minimum(bath.spectrum.edge - roots, 0.1)
+            settled = ((roots - energies[rows]) ** 2 < ERROR * room) | (high - low < ERROR)[rows]
             inside = (low[rows] < roots) & (roots < high[rows] - ERROR)
             energies[rows] = np.where(inside | settled, roots, (low + high)[rows] / 2)
             rows = rows[~settled]

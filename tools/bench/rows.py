@@ -152,6 +152,23 @@ def continuum(bench: Bench) -> Rows:
     yield at_most("The demo wire, to 10 µeV", against, demo, dense(bench), "s", 1.5)
 
 
+def self_energy(bench: Bench) -> Rows:
+    shell = "superconductors.shell."
+    coupled = {shell + "gap": 0, shell + "parent_gap": 0.3, shell + "induced_gap": 0.25}
+    bias = {"conductance.bias": "{ start = -0.5, stop = 0.5, count = 101 }"}
+    gates = {"sweep.gates.back.voltage": "{ start = -135, stop = -85, count = 21 }"}
+    cases = {
+        "The demo wire with a self-energy, and its conductance": bias,
+        "The three-band wire with one": THREE_BANDS,
+        "Its infinite wire's gap at 21 voltages": THREE_BANDS
+        | gates
+        | {"wire.length": "", "analysis.topology": "true"},
+    }
+    for case, changes in cases.items():
+        ours, fixed = (bench.run(changes | more, path=DEMO).seconds for more in (coupled, {}))
+        yield at_most(case, "a fixed gap", ours, fixed, "s", 3)
+
+
 def growth(bench: Bench) -> Rows:
     short, long = bench.run(), bench.run(of_length(20000))
     yield at_most(
@@ -216,6 +233,7 @@ ROWS = {
         demo,
         continuum,
         error_against_time,
+        self_energy,
         peer,
         baseline,
         sweep,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from hpcsp.results.plots.fields import draw_map
@@ -133,26 +134,22 @@ def coupling_matrix(point: Point) -> Figure | None:
 
 
 def hybrid_bands(point: Point) -> Figure | None:
-    """The BdG spectrum with the superconductor's own lattice, coloured by the weight in it."""
+    """The BdG bands, coloured by their weight in the superconductor."""
     if "bdg_weights" not in point:
         return None
-    energies, weights = point["bdg_bands"], point["bdg_weights"].ravel()
-    k, order = np.repeat(point["k"], energies.shape[1]), np.argsort(-weights)
+    k, energies, weights = point["k"], point["bdg_bands"], point["bdg_weights"]
+    places = np.stack(np.broadcast_arrays(k[:, None], energies), axis=-1)
+    pieces = np.stack([places[:-1], places[1:]], axis=2).reshape(-1, 2, 2)
+    colours = ((weights[:-1] + weights[1:]) / 2).ravel()
+    order = np.argsort(-colours)  # the wire's own states on top
+    lines = LineCollection(list(pieces[order]), array=colours[order], linewidths=1, rasterized=True)
+    lines.set(cmap="viridis", clim=(0, 1), capstyle="round")
     figure, (axes,) = panels()
-    dots = axes.scatter(
-        k[order],
-        energies.ravel()[order],
-        c=weights[order],
-        s=2,
-        cmap="viridis",
-        vmin=0,
-        vmax=1,
-        linewidths=0,
-        rasterized=True,
-    )
-    gap = max(part.parent_gap or 0 for part in point.device.superconductors.values())
-    axes.set(
-        xlabel="$k$ (nm$^{-1}$)", ylabel="BdG energy (meV)", ylim=(0, 2 * gap), xlim=(0, k.max())
-    )
-    figure.colorbar(dots, label=r"$W_\mathrm{SC}$ (0 to 1)")
+    axes.add_collection(lines)
+    device = point.device
+    parent = max(part.parent_gap or 0 for part in device.superconductors.values())
+    induced = max((gap for gap in point.summary["induced_gaps"] if gap), default=parent)
+    top = min(2 * parent, 1.15 * np.nanmax(energies) or np.inf, 8 * induced + abs(device.zeeman))
+    axes.set(xlabel="$k$ (nm$^{-1}$)", ylabel="BdG energy (meV)", ylim=(0, top), xlim=(0, k.max()))
+    figure.colorbar(lines, label=r"$W_\mathrm{SC}$ (0 to 1)")
     return figure

@@ -105,16 +105,18 @@ def orbitals(point: Point) -> Figure:
 
 def bands(point: Point) -> Figure | None:
     """The bands without pairing, and with it; of the middle slice's edges, in a finite wire."""
-    if "bdg_weights" in point:
-        return None  # the shell's own lattice gives other bands
     device, edges = point.device, _middle_bands(point)[0]
+    if any(part.lattice for part in device.superconductors.values()):
+        return None  # the shell's own lattice gives other bands
     edges = edges[: np.count_nonzero(edges < 0) + 2]
     gaps: np.ndarray = np.zeros(len(edges))
     for name, part in device.superconductors.items():
         if device.layout.conductor(f"superconductors.{name}").covers(_middle(point)):
-            gaps = np.maximum(gaps, part.gap)
+            gaps = np.maximum(gaps, device.gap_left(part) * part.gap)
     if "induced_gaps" in point:
         gaps = point["induced_gaps"][: len(edges)]
+    if "superconductor_weights" in point.summary:
+        gaps = 0 * gaps  # a self-energy's bands are not those of any fixed gap
     stiffness, rashba, zeeman = device.stiffness, device.wire.rashba, device.zeeman
     top = max(edges.max(), 0) + abs(zeeman) + 3
     k = np.linspace(-1, 1, 4001) * (
