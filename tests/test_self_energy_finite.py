@@ -222,6 +222,7 @@ def test_in_the_continuum_the_middle_is_the_infinite_wire():
     assert point.error_estimate < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:solver.orbitals")
 def test_results_converge_with_the_orbitals():
     half = (
         SMALL
@@ -266,6 +267,7 @@ def test_a_parts_share_of_each_slice_is_positive_and_of_third_order(ends):
 BIASED = {"conductance.bias": {"start": -0.6, "stop": 0.6, "count": 9}}
 
 
+@pytest.mark.filterwarnings("ignore:solver.orbitals")
 def test_a_clean_contact_has_andreevs_conductance():
     """Twice the normal one under the gap, and the normal one far above it."""
     clean = {"wire.length": 4000, "lattice.slice": 10, "solver.orbitals": 1, "wire.rashba": 0}
