@@ -215,7 +215,7 @@ def test_a_long_wire_has_a_zero_mode_above_gamma_and_the_infinite_wires_gap():
 
 
 def test_in_the_continuum_the_middle_is_the_infinite_wire():
-    """The tails reach far up in k, so this is off by 0.05 meV unless the slices make up for them."""
+    """The tails reach far up in k, so it is off by 0.05 meV unless the slices make up for them."""
     strong = ACCURATE | SELF_ENERGY | {SC + "gamma": 1.5, "solver.levels": 2}
     point, bulk = (hpcsp.solve(wire(strong, {"wire.length": length})) for length in (1000, None))
     np.testing.assert_allclose(point.band_edges, bulk.band_edges, atol=0.004)

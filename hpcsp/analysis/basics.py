@@ -5,10 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
+from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Z
 from hpcsp.parallel.shares import Comm
+from hpcsp.scf.infinite import Bands
+from hpcsp.scf.mixed_bands import MixedBands
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
+from hpcsp.solvers.chain import kron
 from hpcsp.space.across import Space
 
+K_POINTS = 101
 MATRIX = ("slice", "orbital", "orbital")
 
 
@@ -20,17 +25,35 @@ def _space_arrays(space: Space, found: Findings) -> str:
     return space.unit
 
 
+def _dispersion(band: MixedBands, bands: Bands, found: Findings) -> None:
+    """The bands without pairing, which in several materials are no parabolas."""
+    zeeman, rashba, stiffness = band.matrices(bands.modes)
+    depth = max(-bands.edges.min(), 0) + band.zeeman + band.spin_orbit_energy + 3
+    k = np.linspace(0, 1.2 * np.sqrt(depth / stiffness[0, 0]), K_POINTS)[:, None, None]
+    spinless = np.diag(bands.edges) + k**2 * stiffness
+    energies = np.linalg.eigvalsh(
+        kron(np.eye(2), spinless) + kron(SIGMA_X, k * rashba) + kron(SIGMA_Z, zeeman)
+    )
+    shown = min(np.count_nonzero(bands.edges < 0) + 2, len(bands.edges[bands.true]))
+    found.store("normal_k", k.ravel(), "nm^-1", "k")
+    found.store("normal_bands", energies[:, : 2 * shown], "meV", "k", "branch")
+
+
 def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
-    bands, levels = solution.bands, solution.problem.levels
-    found.report(band_edges=np.sort(bands.edges)[:levels], line_density=solution.electrons.sum())
-    unit = _space_arrays(solution.greens.space, found)
-    found.store("band_edges", bands.edges, "meV", "band")
+    bands, problem, space = solution.bands, solution.problem, solution.greens.space
+    edges = bands.edges[bands.true]
+    found.report(band_edges=np.sort(edges)[: problem.levels], line_density=solution.electrons.sum())
+    unit = _space_arrays(space, found)
+    found.store("band_edges", edges, "meV", "band")
     found.store("density", solution.density, "nm^-3", "site")
     if not isinstance(solution, HybridSolution):
-        found.store("band_densities", bands.densities, "nm^-1", "band")
-    found.store("orbitals", bands.modes, unit, "band", "site")
-    found.store("potential", solution.external + solution.hartree, "meV", "site")
+        found.store("band_densities", bands.densities[bands.true], "nm^-1", "band")
+    found.store("orbitals", bands.modes[bands.true], unit, "band", "site")
+    offsets = problem.hamiltonian.offsets(space, np.zeros(1))[0]
+    found.store("potential", solution.external + solution.hartree + offsets, "meV", "site")
     found.store("hartree", solution.hartree, "meV", "site")
+    if isinstance(solution.band, MixedBands) and solution.band.shares is not None:
+        _dispersion(solution.band, bands, found)
 
 
 def finite_basics(solution: FiniteSolution, found: Findings) -> None:
@@ -64,10 +87,14 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
     for distance, overlap in enumerate(wire.overlaps, 1):
         name = "overlap" if distance == 1 else f"overlap_{distance}"
         found.store(name, overlap, "1", "link", "orbital", "orbital")
+    for number, chain in enumerate(wire.elements.values(), 1):
+        padded = [np.pad(h, [(0, d), (0, 0), (0, 0)]) for d, h in enumerate(chain.hoppings, 1)]
+        found.store(f"elements_{number}", [chain.onsite, *padded], "", "distance", *MATRIX)
     found.store("hopping", wire.hopping, "meV")
     found.store("spin_orbit", wire.band.rashba / (2 * wire.slices.step), "meV")
     found.store("zeeman", wire.band.zeeman, "meV")
-    potential = solution.external + solution.hartree
+    offsets = problem.hamiltonian.offsets(solution.basis.space, wire.slices.x[solution.basis.own])
+    potential = solution.external + solution.hartree + offsets
     found.store("potential", potential, "meV", "slice", "site", shared=True)
 
 
@@ -80,5 +107,8 @@ def basis_arrays(comm: Comm, solution: FiniteSolution) -> Findings:
     found.store("auxiliary_energies", basis.energies[:, :-1], "meV", "slice", "orbital")
     found.store("profile", before + basis.profile, "1", "slice", shared=True)
     found.store("orbitals", basis.shapes, unit, "profile", "orbital", "site", shared=True)
-    found.store("external", solution.external[first], "meV", "profile", "site", shared=True)
+    offsets = solution.problem.hamiltonian.offsets(basis.space, basis.slices.x[basis.own][first])
+    found.store(
+        "external", solution.external[first] + offsets, "meV", "profile", "site", shared=True
+    )
     return found

@@ -93,10 +93,16 @@ def _warn_of_mixing(edges: np.ndarray, gamma: np.ndarray, found: Findings) -> No
         )
 
 
-def infinite_couplings(solution: InfiniteSolution, g_factor: float | None, found: Findings) -> None:
-    """γ_mn (`gmn`), and each band's gap, weight in the superconductors and g factor."""
+def infinite_couplings(
+    solution: InfiniteSolution, g_factors: np.ndarray | None, found: Findings
+) -> None:
+    """γ_mn (`gmn`), and each band's gap, weight in the superconductors and g factor.
+
+    `g_factors` are the semiconductors', on the points.
+    """
     hamiltonian, levels = solution.problem.hamiltonian, solution.problem.levels
-    modes, edges, space = solution.bands.modes, solution.bands.edges, solution.greens.space
+    modes, edges = solution.bands.modes[solution.bands.true], solution.band_edges
+    space = solution.greens.space
     walls = (space.wall_slopes(interface.contact) for interface in hamiltonian.interfaces)
     slopes = np.array([modes @ (wall @ modes.T) for wall in walls])[:, None]
     if hamiltonian.parents:
@@ -104,8 +110,9 @@ def infinite_couplings(solution: InfiniteSolution, g_factor: float | None, found
         fixed, transverse = uniform_gap(hamiltonian.pairings), np.diag(edges)[None]
         matrix, gaps, weights = _of_self_energy(solution, proximity, transverse, fixed, found)
         found.report(superconductor_weights=weights[:levels])
-        if g_factor is not None:
-            found.report(effective_g_factors=g_factor * (1 - weights[:levels]))
+        if g_factors is not None:
+            own = space.at_points(modes) ** 2 @ g_factors
+            found.report(effective_g_factors=(own * (1 - weights))[:levels])
     else:
         constants = _constants(hamiltonian.interfaces, ONE_SLICE, edges[None], slopes)
         matrix = np.tensordot(constants, slopes[:, 0], 1)

@@ -2,6 +2,7 @@
 
 A lead has the orbitals of its end slice and the Zeeman term, without pairing or spin-orbit
 coupling. Each band and spin is a channel: a chain with the wire's own differences along x.
+In several materials, all have the mass and g of that slice's lowest band.
 """
 
 from __future__ import annotations
@@ -82,12 +83,13 @@ def _rigid_leads(wire: EffectiveWire, depth: float, deepen: bool) -> list[Lead]:
         0: _lowest_edges(edges[::-1], overlaps[::-1].swapaxes(1, 2)),
         -1: _lowest_edges(edges, overlaps),
     }
-    band, slices = wire.band, wire.slices
-    # On the paper's chain the Rashba term lowers a band a little less than in the continuum.
-    spin_orbit = 2 * (np.hypot(wire.hopping, band.rashba / (2 * slices.step)) - wire.hopping)
-    zeeman, kinetic = np.array([[band.zeeman], [-band.zeeman]]), band.stiffness * slices.weights(2)
-    leads = []
+    slices, leads = wire.slices, []
     for end, bottoms in lowest.items():
+        band = wire.band_at(end)
+        # On the paper's chain the Rashba term lowers a band a little less than in the continuum.
+        hopping, kinetic = band.stiffness / slices.step**2, band.stiffness * slices.weights(2)
+        spin_orbit = 2 * (np.hypot(hopping, band.rashba / (2 * slices.step)) - hopping)
+        zeeman = np.array([[band.zeeman], [-band.zeeman]])
         lowering = depth + edges[end, 0]
         depths = (max(lowering, 0) if deepen else lowering) - edges[end] - zeeman
         wanted = spin_orbit - bottoms - zeeman
@@ -109,7 +111,8 @@ def fitted_leads(wire: EffectiveWire, window: float, least: float = LEAST_DEPTH)
     that is then still closed, or lies below the lattice's band, is moved by itself. All of this is
     continuous in the potential, so that a sweep has no steps from its leads.
     """
-    middle, leads = wire.band.stiffness * float(wire.slices.dispersion(np.pi)) / 2, []
+    stiffness = min(wire.band_at(end).stiffness for end in (0, -1))
+    middle, leads = stiffness * float(wire.slices.dispersion(np.pi)) / 2, []
     for lead in _rigid_leads(wire, min(least, middle), deepen=True):
         shallowest = np.minimum(np.minimum(lead.wanted, window) + MARGIN, middle)
         shallowest -= FADE * np.maximum(-window - MARGIN - lead.wanted, 0)

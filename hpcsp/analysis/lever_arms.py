@@ -7,8 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.floating import induced_charges
+from hpcsp.constants import CHARGE
 from hpcsp.device.device import Device
-from hpcsp.parallel.shares import total
 from hpcsp.scf.solution import AnySolution, InfiniteSolution
 from hpcsp.scf.stages import Stages
 
@@ -16,24 +17,24 @@ STEP = 0.01  # mV
 TOLERANCE = 1e-8  # meV, so that the differences have five digits
 EDGE = 0.01  # meV
 KINK = 0.1  # a slope that changes by this share has no one value
-CHARGE = 160.2176634  # e in aF mV
 
 Solve = Callable[[Device], AnySolution]
 
 
 def _observed(stages: Stages, solution: AnySolution) -> dict[str, np.ndarray]:
     """The energies, and the charge in aF mV that the electrons induce on each conductor."""
-    problem = solution.problem
-    observed = {"band_edges": solution.band_edges[: problem.levels]}
-    if isinstance(solution, InfiniteSolution):
-        return observed | {"induced": CHARGE * solution.greens.laplace[0] @ solution.electrons}
-    # By reciprocity, an electron induces on a conductor that conductor's own unit potential.
-    laplace = stages.sliced(problem.grid, solution.problem.slices).laplace
-    induced = np.einsum("mci,mi->c", laplace, solution.basis.electrons(solution.density))
-    return observed | {
-        "energies": solution.levels.energies,
-        "induced": CHARGE * total(stages.comm, induced),
-    }
+    observed = {"band_edges": solution.band_edges[: solution.problem.levels]}
+    if not isinstance(solution, InfiniteSolution):
+        observed["energies"] = solution.levels.energies
+    return observed | {"induced": CHARGE * induced_charges(stages, solution)}
+
+
+def _held(capacitance: np.ndarray, floating: list[int]) -> np.ndarray:
+    """From all conductors' charges while all are held, to those of the rest while these float."""
+    kept = np.delete(np.eye(len(capacitance)), floating, axis=0)
+    among = capacitance[np.ix_(floating, floating)]
+    kept[:, floating] = -np.linalg.solve(among, (kept @ capacitance)[:, floating].T).T
+    return kept
 
 
 def _on_band_edge(solution: InfiniteSolution) -> bool:
@@ -53,9 +54,10 @@ def lever_arms(
     `solve` must keep the solution's resolution.
     """
     fixed = {"solver.tolerance": min(TOLERANCE, device.solver.tolerance)}
-    keys, slopes = [conductor.key for conductor in device.layout.conductors], []
+    voltages = {key: p.voltage for key, p in device.conductors.items() if p.voltage is not None}
+    keys, slopes = list(voltages), []
     centre, bent = solve(device.replace(fixed)), []
-    for key, voltage in zip(keys, device.voltages, strict=True):
+    for key, voltage in voltages.items():
         sides = []
         for step in (STEP, -STEP):
             nearby = solve(device.replace(fixed | {f"{key}.voltage": voltage + step}))
@@ -73,8 +75,9 @@ def lever_arms(
     if not found.converged:
         found.warnings.append("A solve for the lever arms did not converge. Raise the temperature.")
     arms = {name: np.array([slope[name] for slope in slopes]) for name in slopes[0]}
-    geometric = solution.greens.capacitance
-    capacitance = geometric + arms.pop("induced").T
+    held = _held(solution.greens.capacitance, list(solution.problem.sources.floating))
+    geometric = held @ solution.greens.capacitance @ held.T
+    capacitance = geometric + held @ arms.pop("induced").T
     unit = "aF" if device.wire.length else "aF/nm"
     found.report(conductors=keys, capacitance=capacitance, geometric_capacitance=geometric)
     found.store("capacitance", capacitance, unit, "conductor", "conductor")

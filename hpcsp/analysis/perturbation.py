@@ -41,7 +41,7 @@ def reciprocal_capacitance(
         mu_shifts_perturbative=(zero.edges - edges)[:levels],
         mu_shift_low_field=None,
     )
-    mu = -zero.edges[0]
+    mu, band = -zero.edges[0], band.each(zero.modes, zero.edges)[0]
     if np.count_nonzero(zero.edges < 0) == 1 and mu > abs(band.zeeman):
         eta = zero.reciprocal[0, 0] / (np.pi * np.sqrt(band.stiffness))
         found.report(mu_shift_low_field=eta * band.zeeman**2 / (4 * mu**1.5 * (1 + eta / mu**0.5)))

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from hpcsp.analysis import basics, hybrid_bands, induced, interaction, perturbation, topology
 from hpcsp.analysis.conductance import conductance
+from hpcsp.analysis.cuts import warn_of_cuts
 from hpcsp.analysis.findings import Findings
+from hpcsp.analysis.floating import floating_voltages
 from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
 from hpcsp.device.device import Device
+from hpcsp.hamiltonian.listing import Materials
 from hpcsp.parallel.together import on_root, together
 from hpcsp.scf.hartree import hartree_update
 from hpcsp.scf.solution import AnySolution, FiniteSolution, HybridSolution, InfiniteSolution
@@ -28,7 +31,9 @@ def _of_infinite(
     if isinstance(solution, HybridSolution):
         hybrid_bands.strong_coupling(stages.comm, solution, found)
     elif problem.hamiltonian.interfaces:
-        induced.infinite_couplings(solution, device.wire.g_factor, found)
+        induced.infinite_couplings(
+            solution, Materials(device).g_factors(solution.greens.space), found
+        )
     if asked.topology:
         topology.infinite_topology(solution, found)
     if asked.greens_at:
@@ -79,5 +84,8 @@ def analyse(
         _of_finite(stages, device, solution, found)
     else:
         _of_infinite(stages, device, solution, found)
+    warn_of_cuts(device, solution, found)
+    if solution.problem.sources.floating:
+        floating_voltages(stages, solution, found)
     if device.analysis.lever_arms:
         lever_arms(stages, device, solution, solve, found)

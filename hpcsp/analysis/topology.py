@@ -9,7 +9,7 @@ from hpcsp.analysis.leads import attach, fitted_leads
 from hpcsp.analysis.minima import local_minima
 from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
-from hpcsp.scf.coupled_band import CoupledBand
+from hpcsp.scf.mixed_bands import MixedBands
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 
 K_POINTS = 401
@@ -55,15 +55,17 @@ def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
         invariant = pfaffian_sign(normal, solution.band.zeeman * window.projector, pairing)
         found.report(invariant=invariant, gap=found.summary["induced_gap"])
         return
-    band, edges = solution.band, solution.band_edges
-    bands = band.each(solution.bands.modes, edges)
+    band, edges, modes = solution.band, solution.bands.edges, solution.bands.modes
+    bands, zeeman = band.each(modes, edges), band.zeeman * np.eye(len(edges))
     near = 1 + max(np.count_nonzero(edges < abs(band.zeeman) + band.spin_orbit_energy), 1)
     k = np.linspace(0, 1.3 * bands[0].turning_points(edges[:1]).max() + 0.02, K_POINTS)
-    if isinstance(band, CoupledBand):
-        sigma = band.self_energy(solution.bands.modes, edges).unbroadened()
-        pairing, bulk = band.gap * np.eye(len(edges)) + sigma.pairing[0], band.bulk(edges, sigma)
+    if isinstance(band, MixedBands):
+        sigma, zeeman = band.self_energy(modes, edges).unbroadened(), band.matrices(modes)[0]
+        pairing = np.diag([each.gap for each in band.fixed(modes, edges)]) + sigma.pairing[0]
+        bulk = band.bulk(modes, edges, sigma)
         gap, (energies, weights) = bulk.gap(), bulk.bands(k, 2 * min(near, len(edges)))
-        found.store("bdg_weights", weights, "1", "k", "branch")
+        if band.parents:
+            found.store("bdg_weights", weights, "1", "k", "branch")
     else:
         pairing, pairs = (
             np.diag([b.gap for b in bands]),
@@ -71,7 +73,7 @@ def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
         )
         gap = min(band_gap(each, edge) for each, edge in pairs)
         energies = np.sort(np.hstack([each.energies(np.array(edge), k) for each, edge in pairs]))
-    invariant = pfaffian_sign(np.diag(edges), band.zeeman * np.eye(len(edges)), pairing)
+    invariant = pfaffian_sign(np.diag(edges), zeeman, pairing)
     found.report(invariant=invariant, gap=gap)
     found.store("k", k, "nm^-1", "k")
     found.store("bdg_bands", energies, "meV", "k", "branch")

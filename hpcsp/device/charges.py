@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Annotated, Self
 
 import numpy as np
@@ -16,11 +17,34 @@ from hpcsp.reading.units import ChargeDensity, Length, Number, SheetDensity
 
 
 class SurfaceCharge(Table):
-    """A uniform sheet on some of the wire's facets."""
+    """A uniform sheet: on the wire's `facets`, `between` two parts, or `inside` one at some `z`."""
 
-    facets: Facets
+    facets: Facets | None = None
+    between: tuple[str, str] | None = None
+    inside: str | None = None
+    z: Length | None = None
     density: SheetDensity
     x: Range | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        given = [key for key in ("facets", "between", "inside") if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise Mistake(given[1], f"is given along with {given[0]}. Keep one of them")
+        if not given:
+            raise Mistake(
+                "facets", "is missing. Place the sheet by facets, between, or inside and z"
+            )
+        if (self.inside is None) != (self.z is None):
+            raise Mistake("z", "goes with inside. Give both, or neither")
+        return self
+
+    def with_keys(self, key_of: Callable[[str], str]) -> SurfaceCharge:
+        """With the parts' dotted keys in place of their names."""
+        between = self.between and tuple(map(key_of, self.between))
+        return self.model_copy(
+            update={"between": between, "inside": self.inside and key_of(self.inside)}
+        )
 
 
 class Impurities(Table):

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import shapely
 
 from hpcsp import limits
-from hpcsp.device import pairing_checks, request_checks
+from hpcsp.device import pairing_checks, region_checks, request_checks
 from hpcsp.device.description import SLICE, Description
 from hpcsp.device.settings import Accuracy
 from hpcsp.geometry.graded_mesh import element_size
@@ -16,11 +16,10 @@ from hpcsp.geometry.layout import TOUCH, Layout, clashes
 from hpcsp.geometry.outline import Outline, outline
 
 
-def _elements(
-    asked: Accuracy, shape: Outline, length: float | None, orbitals: int
-) -> Iterator[str]:
+def _elements(device: Description, asked: Accuracy, shape: Outline) -> Iterator[str]:
+    length, orbitals = device.wire.length, device.solver.orbitals or 0
     limit = limits.FINITE_SITES if length else limits.SITES
-    size, key = asked.element_size or element_size(shape), "accuracy.element_size"
+    size, key = asked.element_size or element_size(device.geometry, shape), "accuracy.element_size"
     if (estimate := (asked.degree or 3) ** 2 * shape.polygon.area / (ROW * size**2)) > limit:
         yield (
             f"{key}: elements of {size:.3g} nm give about {estimate:.3g} sites a slice, and the "
@@ -46,9 +45,7 @@ def _elements(
 def _sites(device: Description) -> Iterator[str]:
     spacing, shape = device.lattice.spacing, outline(device.geometry.shape, device.chord)
     if device.accuracy:
-        yield from _elements(
-            device.accuracy, shape, device.wire.length, device.solver.orbitals or 0
-        )
+        yield from _elements(device, device.accuracy, shape)
         return
     limit = limits.FINITE_SITES if device.wire.length else limits.SITES
     estimate = max(shape.polygon.area / (ROW * spacing**2), (shape.diameter / spacing) ** 2 / 100)
@@ -140,7 +137,11 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
         return
     for kind in ("surface_charges", "impurities"):
         for name, item in getattr(device, kind).items():
-            if item.x and not 0 <= item.x[0] < item.x[1] <= length:
+            if (
+                item.x
+                and getattr(item, "facets", True)
+                and not 0 <= item.x[0] < item.x[1] <= length
+            ):
                 yield f"{kind}.{name}.x: reaches outside the wire. Keep it within [0, {length:g}]."
     for name, group in device.impurities.items():
         expected = (group.density or 0) * layout.outline.polygon.area * length
@@ -173,6 +174,8 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
 
 def mistakes(device: Description) -> list[str]:
     """One line for each, in the form "key: what is wrong. The mend."."""
+    if lines := region_checks.unplaced(device):
+        return lines
     unplaced = list(_places(device))
     lines = [*_sites(device), *_slices(device), *_conditions(device), *unplaced]
     lines += [*request_checks.suited(device), *request_checks.measurements(device)]
@@ -180,6 +183,7 @@ def mistakes(device: Description) -> list[str]:
         placed = device.layout
         lines += [
             *clashes(placed),
+            *region_checks.placed(device, placed),
             *request_checks.placed(device, placed),
             *_charges(device, placed),
         ]

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from pydantic import Field, model_validator
 
 from hpcsp.constants import BOHR_MAGNETON
+from hpcsp.device import planar
 from hpcsp.device.charges import Impurities, SurfaceCharge
 from hpcsp.device.parts import Conductor, Dielectric, Gate, Name, Part, Superconductor, Wire
+from hpcsp.device.placing import geometry_of
+from hpcsp.device.regions import Constants, Layer, Region, Semiconductor
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
 from hpcsp.device.settings import Accuracy, Conditions, Domain, LatticeSettings, SolverSettings
 from hpcsp.geometry.layout import Layout, lay_out
 from hpcsp.geometry.outline import outline
-from hpcsp.geometry.shapes import Geometry, Piece, Shape
+from hpcsp.geometry.shapes import Geometry
 from hpcsp.reading.table import Table
 
 SLICE = 10.0  # nm: the default of the paper's lattice
@@ -26,12 +29,27 @@ def _layout(geometry: Geometry, chord: float) -> Layout:
     return lay_out(geometry, outline(geometry.shape, chord))
 
 
+def _needs_elements(given: dict[str, Any]) -> bool:
+    """Whether an input has something that the paper's lattice does not."""
+    tables = [given.get("wire")]
+    for kind in ("superconductors", "dielectrics", "gates", "surface_charges"):
+        tables += given[kind].values() if isinstance(given.get(kind), dict) else ()
+    keys = {"inner_radius", "hole", "y", "conformal", "on", "between", "inside", "doping"}
+    own = (keys - {"doping"} if table is tables[0] else keys for table in tables)
+    return bool(given.get("regions") or given.get("layers")) or any(
+        isinstance(table, dict) and any(map(table.get, some))
+        for table, some in zip(tables, own, strict=True)
+    )
+
+
 class Description(Table):
     """All tables of the input but [sweep], each valid by itself."""
 
     wire: Wire
     lattice: LatticeSettings = Field(default_factory=LatticeSettings)
     accuracy: Accuracy | None = None
+    layers: dict[Name, Layer] = {}
+    regions: dict[Name, Region] = {}
     superconductors: dict[Name, Superconductor] = {}
     dielectrics: dict[Name, Dielectric] = {}
     gates: dict[Name, Gate] = {}
@@ -47,31 +65,59 @@ class Description(Table):
 
     @model_validator(mode="before")
     @classmethod
-    def _the_papers_slice(cls, given: Any) -> Any:
-        lattice = given.get("lattice", {}) if isinstance(given, dict) else None
+    def _completed(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if given.get("layers") and isinstance(given["layers"], dict):
+            given = planar.completed(given)
+        if given.get("accuracy") is None and _needs_elements(given):
+            given = given | {"accuracy": {}}
+        lattice = given.get("lattice", {})
         if not isinstance(lattice, dict) or given.get("accuracy") is not None:
             return given
         return given | {"lattice": {"slice": SLICE} | lattice}
 
-    @property
+    @cached_property
     def geometry(self) -> Geometry:
         """All that the mesh depends on."""
-        wire, domain = self.wire, self.domain
-        pieces = tuple(
-            Piece(
-                key,
-                key.partition(".")[0],
-                part.facets,
-                part.thickness,
-                part.vertices,
-                part.x if wire.length else None,
-                getattr(part, "permittivity", None),
-            )
-            for key, part in self.parts.items()
-        )
-        shape = Shape(wire.shape, wire.radius, wire.width, wire.height, wire.vertices)
-        padding = domain.padding if wire.length else 0.0
-        return Geometry(shape, wire.length, wire.permittivity, pieces, padding, domain.margin)
+        return geometry_of(self)
+
+    @property
+    def further_semiconductors(self) -> dict[str, Semiconductor]:
+        """Layers and regions, under their dotted keys."""
+        layers: dict[str, Semiconductor] = {f"layers.{n}": each for n, each in self.layers.items()}
+        return layers | {f"regions.{name}": each for name, each in self.regions.items()}
+
+    @property
+    def semiconductors(self) -> dict[str, Constants]:
+        """The constants of the "wire" and of those."""
+        tables = {"wire": Semiconductor.model_construct()} | self.further_semiconductors
+        return {key: table.constants(self.wire) for key, table in tables.items()}
+
+    @property
+    def insulating_keys(self) -> list[str]:
+        """Of all that a sheet of charge may lie in or between."""
+        dielectrics = (f"dielectrics.{name}" for name in self.dielectrics)
+        return ["wire", "vacuum", *self.further_semiconductors, *dielectrics]
+
+    def keys_named(self, name: str) -> list[str]:
+        keys = self.insulating_keys
+        return [name] if name in keys else [key for key in keys if key.partition(".")[2] == name]
+
+    def key_of(self, name: str) -> str:
+        return self.keys_named(name)[0]
+
+    @property
+    def coats(self) -> list[str]:
+        """The names of the conformal dielectrics, in the order of their deposition."""
+        return [name for name, part in self.dielectrics.items() if part.deposited]
+
+    def level(self, part: Part) -> int:
+        """Of a deposit: 0 on the surface, then each dielectric and the gates on it in turn."""
+        if isinstance(part, Gate) and part.on != "surface":
+            return 2 * (self.coats.index(part.on) + 1 if part.on else len(self.coats))
+        own = [self.dielectrics[name] is part for name in self.coats]
+        return 2 * own.index(True) + 1 if any(own) else 0
 
     @property
     def chord(self) -> float:

@@ -121,6 +121,7 @@ class Device(Description):
     def to_dict(self) -> dict[str, Any]:
         """The resolved input: every default filled in and every unit converted."""
         tables = self.model_dump(mode="json", exclude_none=True)
+        tables = {key: v for key, v in tables.items() if v or key not in ("layers", "regions")}
         swept = json.loads(json.dumps(self._axes))
         return tables | ({"sweep": swept} if swept else {})
 
@@ -177,6 +178,15 @@ class Device(Description):
             return abs(self.wire.g_factor or 0) * BOHR_MAGNETON * self.conditions.field / 2
         return self.conditions.zeeman or 0.0
 
+    def zeeman_for(self, g_factor: float | None) -> float:
+        """Γ in a material with this g. Its sign is positive for the wire's own."""
+        own = self.wire.g_factor
+        if g_factor is None or g_factor == own:
+            return self.zeeman
+        if own:
+            return self.zeeman * g_factor / own
+        return g_factor * BOHR_MAGNETON * (self.conditions.field or 0) / 2
+
     @property
     def thermal_energy(self) -> float:
         """kT in meV."""
@@ -194,8 +204,8 @@ class Device(Description):
 
     @property
     def voltages(self) -> np.ndarray:
-        """The conductors' voltages in mV, in the layout's order."""
-        return np.array([part.voltage for part in self.conductors.values()])
+        """The conductors' voltages in mV, in the layout's order; 0 if they float."""
+        return np.array([part.voltage or 0.0 for part in self.conductors.values()])
 
     @property
     def input_key(self) -> str:

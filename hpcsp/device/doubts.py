@@ -7,6 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from hpcsp.device.device import Device
+from hpcsp.device.materials import material
+from hpcsp.device.region_checks import crossings
 from hpcsp.device.settings import LatticeSettings
 
 
@@ -38,9 +40,9 @@ def doubts(device: Device) -> Iterator[str]:
             "lattice.spacing has no effect with [accuracy]. Set accuracy.element_size, or remove "
             "[accuracy] to use the paper's lattice."
         )
-    for first, second in device.layout.contacts():
+    for first, second in dict.fromkeys((a.key, b.key) for a, b in device.layout.contacts()):
         yield (
-            f"{first.key} touches {second.key}. Where they meet, the mean of their voltages "
+            f"{first} touches {second}. Where they meet, the mean of their voltages "
             "is used; put a dielectric between them if that is not meant."
         )
     for name, part in device.superconductors.items():
@@ -48,5 +50,12 @@ def doubts(device: Device) -> Iterator[str]:
             yield (
                 f"superconductors.{name} is above its critical field, and a normal metal. The wire "
                 "then has no gap and no bound levels: energies of zero are the metal's own."
+            )
+    yield from crossings(device.layout)
+    for key, table in ({"wire": device.wire} | device.further_semiconductors).items():
+        if table.material and (pairs := material(table.material).unbowed):  # type: ignore[attr-defined]
+            yield (
+                f"{key}.material: no bowing is known between {', or '.join(pairs)}, so they are "
+                "mixed linearly. Its band edge may be off by 0.1 eV; give band_offset if known."
             )
     yield from _slips(device)

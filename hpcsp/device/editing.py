@@ -12,7 +12,15 @@ from pydantic import ValidationError
 from hpcsp.reading import sweep
 from hpcsp.reading.table import Mistake, nearest, refusal
 
-NAMED = ("superconductors", "dielectrics", "gates", "surface_charges", "impurities")
+NAMED = (
+    "layers",
+    "regions",
+    "superconductors",
+    "dielectrics",
+    "gates",
+    "surface_charges",
+    "impurities",
+)
 ALTERNATIVES = {"conditions.zeeman": "field", "conditions.field": "zeeman"}
 STAND_INS = {"mass": 0.02, "permittivity": 15, "band_offset": 0, "rashba": 0, "doping": 0}
 
@@ -90,7 +98,7 @@ def without_mistakes(tables: dict[str, Any], failure: ValidationError) -> dict[s
         inner = tables.get(str(table))
         if table == "wire" and name in STAND_INS and isinstance(inner, dict):
             inner[name] = STAND_INS[str(name)]
-        elif table in ("wire", "lattice", "domain"):
+        elif table in ("wire", "lattice", "domain", "layers"):
             continue
         elif (
             table in (*NAMED, "solver", "analysis", "accuracy") and name and isinstance(inner, dict)

@@ -36,7 +36,9 @@ def _contact(device: Description, layout: Layout, key: str, part: Superconductor
     wire, (start, end) = layout.outline, layout.conductor(key).x
     if device.wire.length and not (start < device.wire.length and end > 0):
         yield f"{key}.x: lies past the wire's end, so it cannot couple to it. Move it."
-    if part.vertices and device.wire.shape == "circle":
+    if part.deposited and part.contact.lines(wire).length < SHORTEST_CONTACT:
+        yield f"{key}.y: is not over the quantum region, so it cannot couple. Raise wire.width."
+    elif part.vertices and device.wire.shape == "circle":
         yield f"{key}.vertices: a polygon cannot lie on a round wire to couple to it. Give facets."
     elif part.vertices and part.contact.lines(wire).length < SHORTEST_CONTACT:
         gap = shapely.Polygon(part.vertices).distance(wire.polygon)
@@ -48,5 +50,5 @@ def mistakes(device: Description, layout: Layout | None) -> Iterator[str]:
     """`layout` is None if the parts could not be placed."""
     for name, part in device.superconductors.items():
         yield from _settings(device, f"superconductors.{name}", part)
-        if layout and part.parent_gap and (part.vertices or not part.coupling):
+        if layout and part.parent_gap:
             yield from _contact(device, layout, f"superconductors.{name}", part)

@@ -6,11 +6,13 @@ import re
 from typing import Annotated, Any, Literal, Self
 
 import shapely
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
-from hpcsp.device.materials import SEMICONDUCTORS, canonical_name
+from hpcsp.device.materials import canonical_name, with_defaults
 from hpcsp.device.profile import Profile
 from hpcsp.geometry.contact import Contact
+from hpcsp.geometry.outline import outline
+from hpcsp.geometry.shapes import Shape
 from hpcsp.reading.table import AnyCase, Mistake, Table
 from hpcsp.reading.units import (
     ChargeDensity,
@@ -33,6 +35,7 @@ SIZE_KEYS = {
     "circle": ("radius",),
     "rectangle": ("width", "height"),
     "polygon": ("vertices",),
+    "planar": ("width", "height"),
 }
 
 
@@ -83,11 +86,15 @@ class Wire(Table):
     """The semiconductor. Without a `length` it is infinite."""
 
     material: Annotated[str, BeforeValidator(canonical_name)] | None = None
-    shape: Annotated[Literal["hexagon", "rectangle", "circle", "polygon"], AnyCase] = "hexagon"
+    shape: Annotated[Literal["hexagon", "rectangle", "circle", "polygon", "planar"], AnyCase] = (
+        "hexagon"
+    )
     radius: Size | None = None
     width: Size | None = None
     height: Size | None = None
     vertices: Polygon | None = None
+    inner_radius: Size | None = None
+    hole: Polygon | None = None
     length: Size | None = None
     mass: Annotated[Mass, Field(ge=1e-4, le=100)]
     permittivity: Permittivity
@@ -99,31 +106,45 @@ class Wire(Table):
     @model_validator(mode="before")
     @classmethod
     def _material_defaults(cls, given: Any) -> Any:
-        if not isinstance(given, dict) or given.get("material") is None:
-            return given
-        try:
-            return SEMICONDUCTORS[canonical_name(given["material"])] | given
-        except ValueError:
-            # The field's own check names the mistake; the mass is not missing as well.
-            return SEMICONDUCTORS["InSb"] | given
+        return with_defaults(given)
 
     @model_validator(mode="after")
     def _sizes_fit_shape(self) -> Self:
         needed = SIZE_KEYS[self.shape]
         for key in ("radius", "width", "height", "vertices"):
-            if (key in needed) != (getattr(self, key) is not None):
+            optional = self.shape == "planar" and key in needed
+            if (key in needed) != (getattr(self, key) is not None) and not optional:
                 fault = "is missing" if key in needed else "does not apply"
-                raise Mistake(key, f"{fault}. A {self.shape} takes {' and '.join(needed)}")
+                raise Mistake(key, f"{fault}. A {self.shape} wire takes {' and '.join(needed)}")
+        return self
+
+    @model_validator(mode="after")
+    def _hole_fits(self) -> Self:
+        if self.inner_radius and (self.hole or not self.inner_radius < 0.99 * (self.radius or 0)):
+            raise Mistake(
+                "inner_radius",
+                "must be under a hexagon's or circle's radius. Mend it, or give hole alone",
+            )
+        if self.hole:
+            sizes = self.radius, self.width, self.height, self.vertices
+            chord = (self.radius or 20) / 20
+            solid = None if self.shape == "planar" else outline(Shape(self.shape, *sizes), chord)
+            if not solid or not solid.polygon.buffer(-0.01).contains(shapely.Polygon(self.hole)):
+                raise Mistake(
+                    "hole", "must lie inside the wire, clear of its wall. Move its corners"
+                )
         return self
 
 
 class Part(Table):
-    """A layer over `facets`, a polygon with `vertices`, or else a plane or slab under the wire."""
+    """A layer over `facets`, a polygon with `vertices`, a deposit, or a plane or slab below."""
 
     facets: Facets | None = None
     thickness: Size | None = None
     vertices: Polygon | None = None
     x: Range | None = None
+    y: Range | None = None
+    conformal: StrictBool | None = None
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -131,36 +152,65 @@ class Part(Table):
             for key in ("facets", "thickness"):
                 if getattr(self, key) is not None:
                     raise Mistake(key, "does not apply to a polygon. Remove it, or vertices")
+        if self.deposited:
+            for key in ("facets", "vertices"):
+                if getattr(self, key) is not None:
+                    raise Mistake(key, "does not go with y, on or conformal. Keep one form")
+        elif self.vertices is not None:
+            return self
         elif self.facets is None and isinstance(self, Superconductor):
             raise Mistake("facets", "is missing. Name the facets that the superconductor covers")
         elif self.facets is None and isinstance(self, Gate):
             if self.thickness is not None:
                 raise Mistake("thickness", "does not apply to a plane. Remove it, or add facets")
-        elif self.thickness is None:
+            return self
+        if self.thickness is None:
             raise Mistake("thickness", "is missing. Add it, in nm")
         return self
 
     @property
+    def deposited(self) -> bool:
+        """Whether it coats what is there before it."""
+        return bool(self.conformal or self.y or getattr(self, "on", None))
+
+    @property
     def planar(self) -> bool:
         """Whether it lies flat under the wire, across the whole domain."""
-        return self.facets is None and self.vertices is None
+        return self.facets is None and self.vertices is None and not self.deposited
 
 
 class Dielectric(Part):
     """An insulator."""
 
     permittivity: Permittivity
+    doping: ChargeDensity | None = None
 
 
 class Conductor(Part):
-    """A part whose voltage is given, as a constant plus perhaps a `profile` along x."""
+    """A part whose voltage is a constant plus perhaps a `profile` along x."""
 
-    voltage: Voltage
+    voltage: Voltage | None
     profile: Profile | None = None
 
 
 class Gate(Conductor):
-    """A normal metal."""
+    """A normal metal. With a `charge` in e, or e per nm if it is infinite, it floats.
+
+    A deposited one lies `on` a conformal dielectric, or on the "surface".
+    """
+
+    voltage: Voltage | None = None
+    charge: Annotated[Number, Field(ge=-1e6, le=1e6)] | None = None
+    on: str | None = None
+
+    @model_validator(mode="after")
+    def _held_or_floating(self) -> Self:
+        if self.voltage is None and self.charge is None:
+            raise Mistake("voltage", "is missing. Add it, or a charge for a gate that floats")
+        for key in ("voltage", "profile") if self.charge is not None else ():
+            if getattr(self, key) is not None:
+                raise Mistake("charge", f"is given along with {key}. A floating gate has none")
+        return self
 
 
 class ShellLattice(Table):
@@ -186,6 +236,7 @@ class Superconductor(Conductor):
     That is given as the constant `coupling`, or by the `gamma` or `induced_gap` of a `band`.
     """
 
+    voltage: Voltage
     gap: Annotated[Energy, Field(ge=0)] = 0.0
     parent_gap: Annotated[Energy, Field(ge=LEAST_PARENT_GAP)] | None = None
     coupling: Annotated[EnergyVolume, Field(ge=0)] | None = None
@@ -226,4 +277,7 @@ class Superconductor(Conductor):
 
     @property
     def contact(self) -> Contact:
+        if self.deposited:  # on a planar device's surface
+            left, right = self.y or (-1e8, 1e8)
+            return Contact(vertices=((left, 0), (right, 0), (right, 1), (left, 1)))
         return Contact(self.facets, self.vertices)

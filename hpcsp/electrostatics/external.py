@@ -6,8 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcsp.constants import CHARGE
 from hpcsp.device.profile import Profile
 from hpcsp.electrostatics.fixed_charge import FixedCharge, fixed_charge_potential
+from hpcsp.electrostatics.floating import Floating, elastance, induced_by
 from hpcsp.electrostatics.greens import Greens, SlicedGreens, line_laplace, plane_laplace
 from hpcsp.parallel.shares import Comm, resample, share
 from hpcsp.space.planes import mean_between
@@ -17,6 +19,7 @@ from hpcsp.space.planes import mean_between
 class Sources:
     """The conductors' `voltages` and `profiles` in mV, E₀ in meV, and the fixed `charge`.
 
+    A conductor with one of the `charges`, in e or e per nm, floats, and its voltage is not used.
     With `local_boundaries`, each slice feels its own conductors as if they went on for ever.
     """
 
@@ -25,6 +28,11 @@ class Sources:
     band_offset: float
     charge: FixedCharge
     local_boundaries: bool = False
+    charges: tuple[float | None, ...] = ()
+
+    @property
+    def floating(self) -> Floating:
+        return tuple(number for number, charge in enumerate(self.charges) if charge is not None)
 
 
 @dataclass(frozen=True)
@@ -49,7 +57,8 @@ def _from_local_boundaries(comm: Comm, sources: Sources, sliced: SlicedGreens) -
     x, edges = slices.x[own], slices.edges[own.start : own.stop + 1]
     present = np.array([conductor.covers(x) for conductor in domain.layout.conductors]).T
     added = [mean_between(profile.at, edges) if profile else 0 * x for profile in sources.profiles]
-    voltages, kinds = sources.voltages + np.transpose(added), domain.segments.kind_at(x)
+    voltages = domain.by_piece(np.array(added) + np.array(sources.voltages)[:, None]).T
+    kinds = domain.segments.kind_at(x)
     potential = np.empty((len(x), sites))
     for kind, *here in {(kind, *row) for kind, row in zip(kinds, present.tolist(), strict=True)}:
         units = line_laplace(greens.sections[kind], domain.nodes_on[here], np.eye(sum(here)))
@@ -58,14 +67,32 @@ def _from_local_boundaries(comm: Comm, sources: Sources, sliced: SlicedGreens) -
     return potential
 
 
+def _profiles(sources: Sources, greens: Greens) -> np.ndarray | None:
+    """In mV; (conductor, plane)."""
+    if not greens.poisson or not any(sources.profiles):
+        return None
+    planes = greens.poisson.planes
+    return np.array(
+        [planes.fit(p.at, p.kinks(planes.x)) if p else 0 * planes.x for p in sources.profiles]
+    )
+
+
+def empty_voltages(sources: Sources, greens: Greens) -> np.ndarray:
+    """Each conductor's in mV, while the wire has no electrons. Collective for a finite wire."""
+    voltages, numbers = np.array(sources.voltages), list(sources.floating)
+    if numbers:
+        voltages[numbers] = 0
+        held = greens.capacitance[numbers] @ voltages / CHARGE
+        held += induced_by(greens, sources.floating, sources.charge, _profiles(sources, greens))
+        given = np.array([sources.charges[number] for number in numbers])
+        voltages[numbers] = elastance(greens, sources.floating) @ (given - held)
+    return voltages
+
+
 def _from_conductors(sources: Sources, greens: Greens) -> np.ndarray:
-    potential, poisson = np.array(sources.voltages) @ greens.laplace, greens.poisson
-    if poisson and any(sources.profiles):
-        planes = poisson.planes
-        added = [
-            planes.fit(p.at, p.kinks(planes.x)) if p else 0 * planes.x for p in sources.profiles
-        ]
-        boundary = greens.domain.boundary(np.array(added))
+    potential, poisson = empty_voltages(sources, greens) @ greens.laplace, greens.poisson
+    if poisson and (added := _profiles(sources, greens)) is not None:
+        boundary = greens.domain.boundary(added)
         potential += plane_laplace(poisson, boundary, poisson.of_boundary(boundary))
     return potential
 

@@ -32,8 +32,8 @@ class Domain:
 
     Attributes
     ----------
-    nodes_on : (conductor, node) bool array
-        The nodes in or on each conductor.
+    nodes_on : (piece, node) bool array
+        The nodes in or on each of the layout's pieces of a conductor.
     """
 
     def __init__(self, grid: Grid, mesh: Mesh) -> None:
@@ -48,10 +48,15 @@ class Domain:
     def planes(self) -> Planes:
         return self.grid.planes(self.segments)
 
+    def by_piece(self, values: np.ndarray) -> np.ndarray:
+        """From (conductor, ...) to (piece, ...)."""
+        keys = self.layout.keys
+        return values[[keys.index(piece.key) for piece in self.layout.conductors]]
+
     def boundary(self, voltages: np.ndarray) -> Boundary:
         """The boundary values for `voltages`, of shape (conductor, plane) or (conductor, 1)."""
         cover = np.array([self.planes.cover(*part.x) for part in self.layout.conductors])
-        return boundary_values(self.nodes_on, cover, voltages)
+        return boundary_values(self.nodes_on, cover, self.by_piece(voltages))
 
     def join(
         self,
@@ -166,7 +171,7 @@ def compute_greens(comm: Comm, grid: Grid) -> Greens:
     space = grid.space(domain.layout, domain.elements, arrays)
     sites, screening = len(space.sites), domain.layout.outline.diameter
     lines = [gather_rows(comm, line_greens(comm, s, sites, screening)) for s in sections]
-    units, common = np.eye(len(domain.nodes_on)), (domain, space, arrays, sections)
+    units, common = np.eye(len(domain.layout.keys)), (domain, space, arrays, sections)
     if grid.geometry.length is None:
         potentials = on_root(comm, lambda: line_laplace(sections[0], domain.nodes_on, units))
         capacitance = VACUUM_PERMITTIVITY * potentials @ (sections[0].stiffness @ potentials.T)

@@ -103,6 +103,11 @@ class Solution:
     junction_loads: np.ndarray
     junction_fields: np.ndarray
 
+    def work(self, other: Solution) -> float:
+        """This rank's term of the sum of its load times an `other` potential."""
+        inside = sum(map(np.vdot, self.loads, other.fields))
+        return inside + np.vdot(self.junction_loads, other.junction_fields)
+
 
 class Poisson:
     """The inverse of −∇·ε∇ on the whole device. All methods are collective.
@@ -225,14 +230,7 @@ class Poisson:
 
     def capacitance(self, boundaries: list[Boundary], solutions: list[Solution]) -> np.ndarray:
         """∫ε ∇φ·∇φ′ between the Laplace solutions for `boundaries`, in nm; (case, case)."""
-        relaxed = [
-            [
-                sum(map(np.vdot, first.loads, second.fields))
-                + np.vdot(first.junction_loads, second.junction_fields)
-                for second in solutions
-            ]
-            for first in solutions
-        ]
+        relaxed = [[first.work(second) for second in solutions] for first in solutions]
         # The energy of the bare boundary values, less what relaxing the free nodes gains.
         energy = -total(self.comm, np.array(relaxed))
         patches, values = boundaries[0].patches, np.array([b.values for b in boundaries])

@@ -9,8 +9,10 @@ import scipy.sparse as sparse
 
 from hpcsp.constants import COULOMB
 from hpcsp.parallel.runtime import destroying, local_matrix
-from hpcsp.parallel.shares import Comm, alone, share
+from hpcsp.parallel.shares import Comm, alone, gather_rows, share
 from hpcsp.parallel.together import together
+
+CONDENSED_FROM = 2  # nodes for each site, from which on it pays to solve the surroundings once
 
 
 @dataclass(frozen=True)
@@ -77,16 +79,30 @@ def solve(matrix: sparse.csr_matrix, loads: np.ndarray) -> np.ndarray:
     return solutions
 
 
+def _condensed(comm: Comm, matrix: sparse.csr_matrix, count: int) -> sparse.csr_matrix:
+    """The Schur complement on the first `count` rows. Collective."""
+    links = matrix[:count, count:]
+    border = np.flatnonzero(np.diff(links.indptr))
+    with together(comm):
+        own = links[border[share(comm, len(border))]].toarray()
+        rows = (links[border] @ solve(matrix[count:, count:], own).T).T
+    places = np.repeat(border, len(border)), np.tile(border, len(border))
+    outside = sparse.csr_matrix((gather_rows(comm, rows).ravel(), places), (count, count))
+    return matrix[:count, :count] - outside
+
+
 def line_greens(comm: Comm, section: Section, sites: int, screening: float) -> np.ndarray:
     """This rank's rows of ν, the energy on each site from a line of electrons on one. Collective.
 
     The shape is (own site, site) and the unit meV nm. With no conductor there is no such
     function, so the charge is then screened over `screening` nm: it only shapes the basis.
     """
+    matrix, inside = section.free_stiffness, int(np.searchsorted(section.free, sites))
+    if not section.grounded:
+        matrix = (matrix + section.mass / screening**2).tocsr()
+    if matrix.shape[0] > CONDENSED_FROM * inside:
+        matrix = _condensed(comm, matrix, inside)
     with together(comm):
-        matrix = section.free_stiffness
-        if not section.grounded:
-            matrix = (matrix + section.mass / screening**2).tocsr()
-        loads = section.free == np.arange(sites)[share(comm, sites), None]
+        loads = section.free[: matrix.shape[0]] == np.arange(sites)[share(comm, sites), None]
         rows = COULOMB * section.on_sites(solve(matrix, loads).T, sites).T
     return rows

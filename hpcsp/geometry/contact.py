@@ -21,4 +21,4 @@ class Contact:
     def lines(self, wire: Outline) -> shapely.Geometry:
         if self.facets:
             return wire.lines(self.facets)
-        return wire.polygon.exterior.intersection(shapely.Polygon(self.vertices).buffer(NEAR))
+        return wire.polygon.boundary.intersection(shapely.Polygon(self.vertices).buffer(NEAR))

@@ -17,6 +17,7 @@ from hpcsp.geometry.layout import TOUCH, Layout
 
 STEP = np.pi / 18  # of the angle round a corner, at most
 JUMP = 0.5  # stands for α where two conductors touch, and the voltage jumps
+CORNER_OF_ZONES = 0.8, 0.1  # α and weight, for the step in mass where zones have a corner
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,18 @@ def _singularities(
     y, z = place[:, None] + radius * np.array(
         [np.cos(starts + angles / 2), np.sin(starts + angles / 2)]
     )
-    inside = {region.key: shapely.contains_xy(region.shape, y, z) for region in layout.regions}
     wire, point = layout.insulators[-1], shapely.Point(place)
-    if inside[wire.key].any() and not inside[wire.key].all():
-        yield np.pi / angles[inside[wire.key]].sum(), 1.0  # of the wave functions
+    inside = {id(region): shapely.contains_xy(region.shape, y, z) for region in layout.regions}
+    if inside[id(wire)].any() and not inside[id(wire)].all():
+        yield np.pi / angles[inside[id(wire)]].sum(), 1.0  # of the wave functions
+    elif inside[id(wire)].all() and abs(angles - np.pi).max() > 0.3:
+        yield CORNER_OF_ZONES
     for x in xs:
         permittivities = np.ones(len(angles))
         present = [region for region in layout.regions if region.covers(x)]
         for region in present:
             below = z < region.shape.bounds[1] if not region.shape.area else False
-            permittivities[inside[region.key] | below] = region.permittivity or 0
+            permittivities[inside[id(region)] | below] = region.permittivity or 0
         weight = min(permittivities.max() / (wire.permittivity or 1), 1)
         yield round(exponent(angles, permittivities), 3), weight
         conductors = [region.shape for region in present if region.permittivity is None]

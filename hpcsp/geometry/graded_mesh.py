@@ -21,18 +21,24 @@ from hpcsp.geometry.mesh import (
     mirror_images,
 )
 from hpcsp.geometry.outline import Outline
+from hpcsp.geometry.shapes import Geometry
 
 GROWTH = 1.3  # of the elements' size with the distance from the wire, or from a narrow place
 NARROW = 2.0  # the elements' size at a corner, over its shortest edge
 CUT = 0.25  # between the sizes of the rings of elements round a corner
 SMALLEST = 2e-3  # nm
 SKIN_RATIO = 5.0  # between the thicknesses of the layers of elements on a conductor that ends
+# With thin wells: the elements' largest size in nm, their growth, and their size at a corner over
+# its distance from a flat element. Such devices have far stronger fields beside the electrons.
+WELL_SIZE, WELL_GROWTH, FLAT = 22.0, 0.8, 0.6
+DECAY_LINES = (2.5, 7.0)  # in decay lengths from a well
 LEAST_WEIGHT = 0.1  # even a far corner in vacuum counts in a capacitance
 
 
-def element_size(shape: Outline) -> float:
+def element_size(geometry: Geometry, shape: Outline) -> float:
     """A size in nm at which a few degrees resolve the lowest modes: less in a thin wire."""
-    return min(shape.diameter / 6, 2 * shape.polygon.area / shape.polygon.length)
+    size = min(shape.diameter / 6, 2 * shape.polygon.area / shape.polygon.length)
+    return min(size, WELL_SIZE) if geometry.decay else size
 
 
 def _corner_size(corner: Corner, layout: Layout, tolerance: float) -> float:
@@ -85,8 +91,10 @@ def _skins(layout: Layout, size: float, count: int) -> Iterator[shapely.Geometry
     """Lines that run close beside each conductor that ends: the field is singular along its rim."""
     wire = layout.outline
     dense = shapely.union_all([region.shape for region in layout.insulators])
+    near = wire.polygon.buffer(wire.diameter / 4, join_style="mitre")
     ending = [
-        conductor.shape
+        # A deposit may cross the whole domain.
+        conductor.shape.intersection(near) if conductor.form == "deposit" else conductor.shape
         for conductor in layout.conductors
         if conductor.shape.distance(wire.polygon) < wire.diameter
         and _ends_in_the_open(conductor, layout)
@@ -102,31 +110,72 @@ def _spread_over_wire(layout: Layout, size: float) -> np.ndarray:
     """Points (n, 2) that no place in the wire is far from, on the scale of `size`."""
     wire = layout.outline.polygon
     inner = size / 2 * grid_points(wire, np.zeros(2), size / 2) @ PRIMITIVE
-    return np.vstack([inner, shapely.get_coordinates(wire.exterior.segmentize(size / 2))])
+    return np.vstack([inner, shapely.get_coordinates(wire.boundary.segmentize(size / 2))])
 
 
-def graded_mesh(layout: Layout, size: float, tolerance: float, skins: int) -> Mesh:
+def _round_wells(geometry: Geometry, layout: Layout, size: float) -> Iterator[shapely.Geometry]:
+    """Lines that make flat elements in thin wells, and where wave functions fall off outside."""
+    wire = layout.outline.polygon
+    wells = wire if geometry.well else shapely.Polygon()
+    for zone, placed in zip(geometry.zones, layout.zones, strict=True):
+        if not zone.whole:
+            wells = wells.union(placed.shape) if zone.well else wells.difference(placed.shape)
+    if not geometry.decay or wells.is_empty:
+        return
+    left, _, right, _ = layout.box.bounds
+    edges = shapely.union_all([wire.boundary, *(zone.shape.boundary for zone in layout.zones)])
+    for well in shapely.get_parts(wells):
+        _, low, _, high = well.bounds
+        if high - low < size:
+            yield well.intersection(
+                shapely.LineString([(left, (low + high) / 2), (right, (low + high) / 2)])
+            )
+    for depth in geometry.decay * np.array(DECAY_LINES):
+        if depth < 0.7 * size:
+            ring = wells.buffer(depth, join_style="mitre").boundary.intersection(wire)
+            lines = shapely.get_parts(shapely.line_merge(ring)) if ring.length else ()
+            yield from (line for line in lines if not edges.buffer(0.35 * depth).contains(line))
+
+
+def _sheet_lines(geometry: Geometry, layout: Layout) -> Iterator[shapely.Geometry]:
+    left, _, right, _ = layout.box.bounds
+    for key, z in geometry.lines:
+        own = shapely.union_all([region.shape for region in layout.regions if region.key == key])
+        yield own.intersection(shapely.LineString([(left, z), (right, z)]))
+
+
+def graded_mesh(
+    geometry: Geometry, layout: Layout, size: float, tolerance: float, skins: int
+) -> Mesh:
     """Elements of `size` nm in the wire, that shrink towards corners until `tolerance` is met.
 
     Conductors that end along x get `skins` layers of ever flatter elements.
     """
     box, symmetric = layout.box, is_symmetric(layout)
     corners, by_size = find_corners(layout, cut_into_faces(layout, box, [])), defaultdict(list)
+    flat = [line for line in _round_wells(geometry, layout, size) if line.length > TOUCH]
     for corner in corners:
+        width = min(corner.edge, 4 * corner.room)
+        if flat and _corner_size(corner, layout, tolerance) < size:
+            # Rings round a corner are no use if they are copies of flat elements.
+            apart = shapely.distance(shapely.Point(corner.place), flat)
+            width = min(width, FLAT * apart[apart > TOUCH].min(initial=np.inf))
         # Sizes in steps of √2, as gmsh needs a field for each.
-        steps = round(2 * np.log2(NARROW * min(corner.edge, 4 * corner.room) / size))
-        by_size[size * 2 ** (steps / 2)].append(corner.place)
+        by_size[size * 2 ** (round(2 * np.log2(NARROW * width / size)) / 2)].append(corner.place)
     by_size[0.8 * size] += map(tuple, _spread_over_wire(layout, size))
     if symmetric:
         box = shapely.box(0, *box.bounds[1:])
-    lines = [line for line in _skins(layout, size, skins) if line.length > TOUCH]
+    more = *_skins(layout, size, skins), *_sheet_lines(geometry, layout)
+    lines = [*flat, *(line for line in more if line.length > TOUCH)]
     faces = cut_into_faces(layout, box, lines)
     with gmsh_model() as gmsh:
         drawing = Drawing(gmsh)
         surfaces = [drawing.face(face) for face in faces]
         sources = [([*map(drawing.point, places)], h) for h, places in sorted(by_size.items())]
         gmsh.model.geo.synchronize()
-        places, triangles, face_of = drawing.triangulate(surfaces, sources, GROWTH)
+        places, triangles, face_of = drawing.triangulate(
+            surfaces, sources, WELL_GROWTH if flat else GROWTH
+        )
     cells = np.column_stack([triangles, face_of])
     for corner in corners:
         if corner.place[0] > -GRID or not symmetric:

@@ -55,7 +55,7 @@ def _strips(
     return strips
 
 
-def _tidy(region: shapely.Geometry) -> shapely.Geometry:
+def tidy(region: shapely.Geometry) -> shapely.Geometry:
     """Without hairlines, and without corners that lie on a straight edge."""
     mitred = {"join_style": "mitre", "mitre_limit": 1e4}
     opened = region.buffer(HAIRLINE, **mitred).buffer(-2 * HAIRLINE, **mitred)
@@ -64,7 +64,7 @@ def _tidy(region: shapely.Geometry) -> shapely.Geometry:
 
 def _coat(shape: Outline, edges: np.ndarray, height: float, fills: bool) -> shapely.Geometry:
     """All within `height` of some edges, but for what lies behind another wall of the wire."""
-    wire, reached = shape.polygon, []
+    wire, reached = shape.filled, []
     middles = shapely.points((shape.corners + np.roll(shape.corners, -1, axis=0))[edges] / 2)
     for middle, strip in zip(middles, _strips(shape, edges, 0, height, fills), strict=True):
         pieces = shapely.get_parts(strip.difference(wire.buffer(HAIRLINE / 10, join_style="mitre")))
@@ -80,14 +80,14 @@ def layer(
     It is mitred where it goes on round a corner, and where it ends at a blunt one, so that on a
     hexagon it is part of a larger hexagon. At a sharp corner it ends square.
     """
-    wire, inner = shape.polygon, 0 if fills else inner
+    wire, inner = shape.filled, 0 if fills else inner
     if wire.convex_hull.area < wire.area * (1 + 1e-9):
         return shapely.union_all(_strips(shape, edges, inner, outer, fills)).difference(wire)
     # In a hollow, a place may be high above one edge and low above another.
     coat = _coat(shape, edges, outer, fills)
-    return _tidy(coat.difference(_coat(shape, edges, inner, True)) if inner else coat)
+    return tidy(coat.difference(_coat(shape, edges, inner, True)) if inner else coat)
 
 
 def displaced(region: shapely.Geometry, by: shapely.Geometry) -> shapely.Geometry:
     """What is left of `region` where `by` has come first."""
-    return _tidy(region.difference(by)) if by.buffer(-100 * HAIRLINE).intersects(region) else region
+    return tidy(region.difference(by)) if by.buffer(-100 * HAIRLINE).intersects(region) else region

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import shapely
 
+from hpcsp.geometry.deposits import Stretch, deposit
 from hpcsp.geometry.layers import displaced, layer
-from hpcsp.geometry.outline import Outline
-from hpcsp.geometry.shapes import Geometry, Piece
+from hpcsp.geometry.outline import Outline, concentric
+from hpcsp.geometry.shapes import Geometry, Piece, Zone
 
 TOUCH = 1e-5  # nm: edges that are closer than this coincide
 MARGIN = 15  # the default distance to the outer boundary, in sizes of the whole device
@@ -26,7 +27,7 @@ class Region:
     shape: shapely.Geometry
     x: tuple[float, float]
     permittivity: float | None
-    form: str  # "wire", "plane", "layer" or "polygon"
+    form: str  # "wire", "zone", "plane", "layer", "deposit" or "polygon"
 
     def covers(self, x: np.ndarray | float) -> np.ndarray:
         """Whether the part is there at positions `x`."""
@@ -37,8 +38,9 @@ class Region:
 class Layout:
     """The whole electrostatic domain: a `box` in (y, z) over the `span` in x.
 
-    Where `insulators` overlap the later one counts, and the wire is the last. An infinite wire is
-    laid out as a piece 1 nm long.
+    Where `insulators` overlap the later one counts, and the wire is the last; its `zones` come
+    after that. A deposit is several regions of one key if its shape changes along x. An infinite
+    wire is laid out as a piece 1 nm long.
     """
 
     outline: Outline
@@ -46,13 +48,34 @@ class Layout:
     span: tuple[float, float]
     insulators: tuple[Region, ...]
     conductors: tuple[Region, ...]
+    zones: tuple[Region, ...] = ()
 
     @property
     def regions(self) -> tuple[Region, ...]:
-        return self.insulators + self.conductors
+        return self.insulators + self.zones + self.conductors
+
+    @property
+    def keys(self) -> list[str]:
+        """The conductors', each once."""
+        return list(dict.fromkeys(region.key for region in self.conductors))
 
     def conductor(self, key: str) -> Region:
-        return next(region for region in self.conductors if region.key == key)
+        """With all of its shapes, over its whole range."""
+        first, *others = (region for region in self.conductors if region.key == key)
+        if not others:
+            return first
+        shape = shapely.union_all([region.shape for region in (first, *others)])
+        return replace(first, shape=shape, x=(first.x[0], others[-1].x[1]))
+
+    def visible(self, x: float) -> dict[str, shapely.Geometry]:
+        """What later regions leave of each part at `x`, and of the "vacuum"."""
+        shown: dict[str, shapely.Geometry] = {}
+        covered = shapely.Polygon()
+        for region in (r for r in self.regions[::-1] if r.covers(x) and r.shape.area):
+            own = region.shape.difference(covered)
+            shown[region.key] = own.union(shown[region.key]) if region.key in shown else own
+            covered = covered.union(region.shape)
+        return shown | {"vacuum": self.box.difference(covered)}
 
     def stretches(self) -> list[tuple[float, frozenset[Any]]]:
         """The middle of each stretch of x where no part starts or ends, and what is there."""
@@ -153,52 +176,112 @@ def _whole(ranges: list[tuple[float, float]], span: tuple[float, float]) -> bool
     return reached > span[1] - TOUCH
 
 
+def _floor(
+    geometry: Geometry, shape: Outline, wrapped: list[tuple[np.ndarray, float, float]]
+) -> float:
+    """The substrate carries the wire, or whatever is `wrapped` round its lowest facet."""
+    if geometry.slabs:
+        return geometry.slabs[0].z[0]
+    lowest = np.isclose(shape.corners[:, 1], shape.corners[:, 1].min(), rtol=0, atol=TOUCH)
+    flat = lowest & np.roll(lowest, -1)
+    underside = flat if flat.any() else lowest
+    heights = [outer for edges, _, outer in wrapped if (edges & underside).any()]
+    return shape.corners[:, 1].min() - max(heights, default=0.0)
+
+
+def _box(
+    geometry: Geometry, shapes: list[shapely.Geometry], plane: float, closed: bool
+) -> shapely.Polygon:
+    """The domain round some `shapes`. If it is `closed` at the `plane`, no field gets past that."""
+    left, low, right, high = shapely.total_bounds(shapes)
+    deposits = [piece for piece in geometry.pieces if piece.level is not None]
+    ends = [left, right, *(end for piece in deposits for end in piece.y or ())]
+    top = max([high, *(slab.z[1] for slab in geometry.slabs)])
+    left, low, right = min(ends), min(low, plane), max(ends)
+    high = top + sum(piece.thickness or 0 for piece in deposits)
+    margin = geometry.margin or MARGIN * max(right - left, high - low)
+    return shapely.box(
+        left - margin, plane if closed else low - margin, right + margin, high + margin
+    )
+
+
+def _zone(zone: Zone, geometry: Geometry, shape: Outline) -> Region:
+    wire, length = shape.polygon, geometry.length or 1.0
+    left, low, right, high = wire.buffer(1).bounds
+    bottom, top = zone.z or (low, high)
+    outline = shapely.box(left, bottom, right, top)
+    if zone.vertices:
+        outline = shapely.Polygon(zone.vertices)
+    elif zone.radius:
+        outline = shapely.Polygon(concentric(shape, geometry.shape, zone.radius))
+    start, end = np.clip(zone.x or (0, length), 0, length).tolist()
+    return Region(
+        zone.key, outline.intersection(wire).buffer(0), (start, end), zone.permittivity, "zone"
+    )
+
+
+def _slabs(
+    geometry: Geometry, box: shapely.Polygon, span: tuple[float, float], alone: bool
+) -> list[Region]:
+    """A planar device's layers. If they are `alone`, the lowest goes on down as the substrate."""
+    left, low, right, _ = box.bounds
+    slabs = [(slab.key, *slab.z, slab.permittivity) for slab in geometry.slabs]
+    if slabs and alone:
+        slabs.insert(0, ("substrate", low, slabs[0][1], slabs[0][3]))
+    return [
+        Region(key, shapely.box(left, a, right, b), span, eps, "plane") for key, a, b, eps in slabs
+    ]
+
+
 def lay_out(geometry: Geometry, shape: Outline) -> Layout:
     """Place the parts around the wire, whose outline is `shape`."""
     parts, length = {piece.key: piece for piece in geometry.pieces}, geometry.length
     span = (0.0 - geometry.padding, length + geometry.padding) if length else (0.0, 1.0)
     ranges = _ranges(parts, length, span)
     layers, depths = _stack(parts, ranges, shape), _depths(parts, ranges)
-
-    # The substrate carries the wire, or whatever is wrapped round its lowest facet.
-    lowest = np.isclose(shape.corners[:, 1], shape.corners[:, 1].min(), rtol=0, atol=TOUCH)
-    flat = lowest & np.roll(lowest, -1)
-    underside = flat if flat.any() else lowest
-    wrapped = [outer for edges, _, outer in layers.values() if (edges & underside).any()]
-    floor = shape.corners[:, 1].min() - max(wrapped, default=0.0)
+    floor = _floor(geometry, shape, list(layers.values()))
     plane = floor - max((end for _, end in depths.values()), default=0.0)
+    planes = [key for key, part in parts.items() if part.planar and key not in depths]
 
     shapes = {key: shapely.Polygon(part.vertices) for key, part in parts.items() if part.vertices}
     shapes |= _layer_shapes(parts, ranges, layers, shape)
-    left, low, right, high = shapely.total_bounds([shape.polygon, *shapes.values()])
-    low = min(low, plane)
-    margin = geometry.margin or MARGIN * max(right - left, high - low)
-    left, low, right, high = left - margin, low - margin, right + margin, high + margin
-    planes = [key for key, part in parts.items() if part.planar and key not in depths]
-    if planes and _whole([ranges[key] for key in planes], span):
-        low = plane  # no field gets past it
-    box = shapely.box(left, low, right, high)
-
+    closed = bool(planes) and _whole([ranges[key] for key in planes], span)
+    box = _box(geometry, [shape.polygon, *shapes.values()], plane, closed)
+    left, low, right, high = box.bounds
     shapes |= {key: shapely.LineString([(left, plane), (right, plane)]) for key in planes}
     shapes |= {k: shapely.box(left, floor - b, right, floor - a) for k, (a, b) in depths.items()}
     if planes or depths:
         above = shapely.box(left, floor, right, high)
         shapes |= {key: shapes[key].intersection(above).buffer(0) for key in layers}
 
-    def region(key: str) -> Region:
-        part = parts[key]
-        form = "plane" if part.planar else "layer" if key in layers else "polygon"
-        return Region(key, shapes[key], ranges[key], part.permittivity, form)
-
-    regions = [region(key) for key in parts]
-    by_form = {"plane": [], "layer": [], "polygon": []}  # type: dict[str, list[Region]]
-    for item in regions:
-        if item.permittivity is not None:
-            by_form[item.form].append(item)
     core = Region("wire", shape.polygon, (0.0, length or 1.0), geometry.permittivity, "wire")
-    insulators = (*by_form["plane"], *reversed(by_form["layer"]), *by_form["polygon"], core)
-    conductors = tuple(item for item in regions if item.permittivity is None)
-    return Layout(shape, box, span, insulators, conductors)
+    solids: list[Stretch] = [(shape.filled, core.x)]
+    solids += [(shapes[key], ranges[key]) for key in layers]
+    polygons = [(shapes[key], ranges[key]) for key, part in parts.items() if part.vertices]
+    if planes or depths or geometry.slabs:
+        surface, far = geometry.slabs[-1].z[1] if geometry.slabs else floor, right - left
+        solids.append((shapely.box(left - far, low - far, right + far, surface), span))
+    placed = {key: [(own, ranges[key])] for key, own in shapes.items()}
+    placed |= deposit(geometry.pieces, ranges, solids, polygons, box)
+
+    by_form: dict[str, list[Region]] = {"plane": [], "layer": [], "deposit": [], "polygon": []}
+    conductors: list[Region] = []
+    for key, part in parts.items():
+        form = (
+            "plane"
+            if part.planar
+            else "layer"
+            if part.facets
+            else "polygon"
+            if part.vertices
+            else "deposit"
+        )
+        kind = conductors if part.permittivity is None else by_form[form]
+        kind += [Region(key, own, x, part.permittivity, form) for own, x in placed[key]]
+    insulators = [*_slabs(geometry, box, span, not planes and not depths), *by_form["plane"]]
+    insulators += [*by_form["deposit"], *reversed(by_form["layer"]), *by_form["polygon"], core]
+    zones = tuple(_zone(zone, geometry, shape) for zone in geometry.zones)
+    return Layout(shape, box, span, tuple(insulators), tuple(conductors), zones)
 
 
 def _overlap(first: shapely.Geometry, second: shapely.Geometry) -> bool:
@@ -212,7 +295,7 @@ def _overlap(first: shapely.Geometry, second: shapely.Geometry) -> bool:
 def clashes(layout: Layout) -> Iterator[str]:
     """A line for each part that lies where it cannot, in the form "key: fault. Mend."."""
     wire = layout.insulators[-1]
-    for item in layout.regions:
+    for item in (*layout.insulators, *layout.conductors):
         if item.shape.is_empty:
             yield (
                 f"{item.key}: has no room, as the layers under it or the substrate fill its place. "

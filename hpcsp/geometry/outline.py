@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -18,15 +18,21 @@ SIXTHS = ("upper-right", "top", "upper-left", "lower-left", "bottom", "lower-rig
 class Outline:
     """Counter-clockwise `corners` (n, 2). Edge i runs from corner i, and answers to `names[i]`.
 
-    If it stands for a circle of some `radius`, its layers stand for circles too.
+    If it stands for a circle of some `radius`, its layers stand for circles too. A hollow
+    wire has the corners of its `hole`, which has no facets.
     """
 
     corners: np.ndarray
     names: tuple[tuple[str, ...], ...]
     radius: float | None = None
+    hole: np.ndarray | None = None
 
     @property
     def polygon(self) -> shapely.Polygon:
+        return shapely.Polygon(self.corners, None if self.hole is None else [self.hole])
+
+    @property
+    def filled(self) -> shapely.Polygon:
         return shapely.Polygon(self.corners)
 
     @property
@@ -71,8 +77,29 @@ def _regular(radius: float, count: int) -> np.ndarray:
     return radius * np.round(np.column_stack([np.cos(angles), np.sin(angles)]), 15)
 
 
+def concentric(shape: Outline, wire: Shape, radius: float) -> np.ndarray:
+    """The corners of a hexagon or a circle like the wire's, of another `radius`."""
+    assert wire.radius
+    if wire.kind == "hexagon":
+        return shape.corners * radius / wire.radius
+    # Even edges, as nothing needs the short ones at the wire's bottom; and the circle's area.
+    longest = np.linalg.norm(np.diff(shape.corners, axis=0), axis=1).max()
+    count = 6 * round(np.pi * wire.radius / (3 * longest))
+    return _regular(radius / np.sqrt(np.sinc(2 / count)), count)
+
+
+def _hollowed(shape: Outline, wire: Shape) -> Outline:
+    if wire.inner_radius:
+        return replace(shape, hole=concentric(shape, wire, wire.inner_radius))
+    return replace(shape, hole=np.array(wire.hole)) if wire.hole else shape
+
+
 def outline(wire: Shape, chord: float) -> Outline:
     """The wire's outline. A circle becomes a polygon with edges no longer than `chord` nm."""
+    return _hollowed(_solid(wire, chord), wire)
+
+
+def _solid(wire: Shape, chord: float) -> Outline:
     if wire.kind == "circle":
         assert wire.radius
         sixth = 2 * min(int(np.ceil(np.pi * wire.radius / (6 * chord))), 1000)
@@ -116,4 +143,4 @@ def close_outline(wire: Shape, turn: float) -> Outline:
     corners = np.concatenate([half, half[-2:0:-1] * [-1, 1]])
     y, z = (corners + np.roll(corners, -1, axis=0)).T
     names = tuple((SIXTHS[int(sixth)],) for sixth in np.floor(3 / np.pi * np.arctan2(z, y)))
-    return Outline(corners, names, wire.radius)
+    return _hollowed(Outline(corners, names, wire.radius), wire)

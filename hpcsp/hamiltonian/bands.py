@@ -52,7 +52,7 @@ class Band:
     def of_modes(self, modes: np.ndarray, edges: np.ndarray) -> Response:
         """`response` for the bands of `each`."""
         bands = self.each(modes, edges)
-        if all(band.gap == self.gap for band in bands):
+        if all(band == self.with_gap(self.gap) for band in bands):
             return self.response
 
         def response(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -78,6 +78,11 @@ class Band:
     def reach(self) -> float:
         """The band edge in meV up to which bands must be found."""
         return self.cutoff
+
+    @property
+    def varying(self) -> np.ndarray | None:
+        """Γ, α and ħ²/2m on the points, if the bands' shapes are to follow k; (3, point)."""
+        return None
 
     def unfaded_density(self, edges: np.ndarray) -> np.ndarray:
         """`density`, with the whole of the pairing's tail."""

@@ -1,10 +1,11 @@
-"""(ħ²/2m)(kₓ² + k_y² + k_z²)."""
+"""k·(ħ²/2m)k, which keeps ψ and ∂ψ/m continuous where the mass has a step."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from hpcsp.hamiltonian.media import Medium, medium
 from hpcsp.hamiltonian.terms import Product, Term
 
 
@@ -12,8 +13,11 @@ from hpcsp.hamiltonian.terms import Product, Term
 class Kinetic(Term):
     """`stiffness` is ħ²/2m in meV nm²."""
 
-    stiffness: float
+    stiffness: float | Medium
 
     def products(self) -> Iterator[Product]:
-        yield Product(across=lambda space: space.laplacian, factor=self.stiffness)
-        yield Product(power=2, factor=self.stiffness)
+        stiffness = medium(self.stiffness)
+        yield Product(across=lambda space: space.laplacian, factor=stiffness.host)
+        yield Product(power=2, factor=stiffness.host)
+        yield from stiffness.deviations(gradient=True)
+        yield from stiffness.deviations(power=2)

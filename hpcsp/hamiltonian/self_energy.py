@@ -11,6 +11,7 @@ from hpcsp.hamiltonian.interface import Interface
 from hpcsp.space.slices import Slices
 
 RETARDED = 1e-14  # meV: the least broadening, which picks the root's branch above the gap
+NO_EDGE = 1e6  # meV: above any level, and no parent's gap is larger
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class SelfEnergy:
     @property
     def edge(self) -> float:
         """The energy in meV from which on a parent has states of its own."""
-        return float(self.gaps.min())
+        return float(self.gaps.min(initial=NO_EDGE))
 
     def unbroadened(self) -> SelfEnergy:
         return replace(self, broadenings=0 * self.broadenings)

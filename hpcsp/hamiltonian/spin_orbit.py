@@ -1,10 +1,11 @@
-"""α kₓ σy."""
+"""{α, kₓ} σy / 2."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from hpcsp.hamiltonian.media import Medium, medium
 from hpcsp.hamiltonian.terms import SIGMA_Y, Product, Term
 
 
@@ -12,8 +13,9 @@ from hpcsp.hamiltonian.terms import SIGMA_Y, Product, Term
 class SpinOrbit(Term):
     """`rashba` is α in meV nm."""
 
-    rashba: float
+    rashba: float | Medium
     auxiliary = True
 
     def products(self) -> Iterator[Product]:
-        yield Product(SIGMA_Y, power=1, factor=self.rashba)
+        yield Product(SIGMA_Y, power=1, factor=medium(self.rashba).host)
+        yield from medium(self.rashba).deviations(SIGMA_Y, power=1)

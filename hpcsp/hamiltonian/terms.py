@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -12,32 +12,15 @@ import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.media import ZoneWeight
 from hpcsp.hamiltonian.pairing import Pairing
+from hpcsp.hamiltonian.product import Product
 from hpcsp.hamiltonian.self_energy import Parent
 from hpcsp.space.across import Space
 
 SIGMA_X = np.array([[0.0, 1], [1, 0]])
 SIGMA_Y = np.array([[0, -1j], [1j, 0]])
 SIGMA_Z = np.diag([1.0, -1])
-
-
-@dataclass(frozen=True)
-class Product:
-    """An `internal` matrix, times an operator `across` the wire, times kₓ to some `power`.
-
-    Each is Hermitian. Without `internal` it acts alike on all components, and without `across` it
-    is the same all over the cross-section.
-    """
-
-    internal: np.ndarray | None = None
-    across: Callable[[Space], sparse.csr_matrix] | None = None
-    power: int = 0
-    factor: float = 1.0
-
-    @property
-    def confines(self) -> bool:
-        """Whether it shapes the orbitals. Its operator must then be real."""
-        return self.internal is None and self.across is not None and self.power == 0
 
 
 class Term(ABC):
@@ -62,6 +45,7 @@ class Hamiltonian:
 
     The `parents` are superconductors that act as a self-energy, on the bands below `window` meV.
     `singlet` is the antisymmetric matrix that pairs its components: iσy for one band with spin.
+    With a `place` in nm, the wire is everywhere as it is there.
     """
 
     terms: tuple[Term, ...]
@@ -69,6 +53,7 @@ class Hamiltonian:
     parents: tuple[Parent, ...] = ()
     window: float = 0.0
     singlet: tuple[tuple[float, ...], ...] = ((0, 1), (-1, 0))
+    place: float | None = None
 
     @property
     def components(self) -> int:
@@ -86,7 +71,22 @@ class Hamiltonian:
         return max((interface.band for interface in self.interfaces), default=1)
 
     def products(self) -> list[Product]:
-        return [product for term in self.terms for product in term.products()]
+        products = [product for term in self.terms for product in term.products()]
+        return products if self.place is None else [p.at(self.place) for p in products]
+
+    def with_elements(self) -> dict[int, Product]:
+        """The products, by number, whose matrix elements the orbitals do not give by themselves."""
+        return {n: p for n, p in enumerate(self.products()) if p.across and not p.confines}
+
+    @property
+    def cuts(self) -> list[float]:
+        """Where along x its materials change, in nm."""
+        return sorted({cut for p in self.products() if p.along for cut in p.along.cuts})
+
+    def at(self, x: float) -> Hamiltonian:
+        """That of the cross-section at `x` nm; the same value all along a stretch."""
+        cuts = self.cuts
+        return replace(self, place=max([0.0, *(c for c in cuts if c <= x)])) if cuts else self
 
     def auxiliary(self) -> Hamiltonian:
         """That of the auxiliary wires."""
@@ -94,9 +94,14 @@ class Hamiltonian:
         return replace(self, terms=tuple(kept), pairings=(), parents=())
 
     def confinement(self, space: Space) -> sparse.csr_matrix:
-        """The operator whose modes, in a potential, are the orbitals; (site, site) in meV."""
+        """The operator whose modes, in a potential, are the orbitals; (site, site) in meV.
+
+        If it changes along x, it is that of x = 0.
+        """
         first, *others = (
-            p.factor * p.across(space) for p in self.products() if p.confines and p.across
+            p.factor * p.across(space)
+            for p in self.products()
+            if p.confines and p.across and not p.along
         )
         return sum(others, first)
 
@@ -108,7 +113,7 @@ class Hamiltonian:
         return sum(parts, 0 * identity)
 
     def band(self, thermal: float) -> Band:
-        """The parabolic band that is nearest to it, without pairing, at kT = `thermal` meV."""
+        """The parabolic band of its uniform part, without pairing, at kT = `thermal` meV."""
         stiffness = float(np.trace(self.uniform(2)).real) / self.components
         if self.components != 2:
             return Band(stiffness, thermal=thermal, pairs=self.components // 2)
@@ -117,13 +122,42 @@ class Hamiltonian:
         )
         return Band(stiffness, float(rashba), float(zeeman), thermal=thermal)
 
+    def band_share(self, product: Product) -> float:
+        """What a product, but for its operator, adds to Γ, α or ħ²/2m, by its power of kₓ."""
+        if product.internal is None or self.components != 2:
+            return product.factor * (product.power == 2 and product.internal is None)
+        pauli = (SIGMA_X, SIGMA_Y, np.eye(2))[product.power]
+        return product.factor * float(np.trace(pauli @ product.internal).real) / 2
+
+    def constants(self, space: Space) -> np.ndarray | None:
+        """Γ, α and ħ²/2m on the points, (3, point); None if no zone has others."""
+        band, zoned = self.band(0), False
+        constants = np.outer([band.zeeman, band.rashba, band.stiffness], np.ones(len(space.zones)))
+        for product in self.with_elements().values():
+            if isinstance(product.across, ZoneWeight) and not product.along:
+                constants[product.power] += self.band_share(product) * product.across.on_points(
+                    space
+                )
+                zoned = True
+        return constants if zoned else None
+
+    def offsets(self, space: Space, x: np.ndarray) -> np.ndarray:
+        """The band edge over its lowest, in meV; (x, site). On an interface it is a mean."""
+        offsets = np.zeros((len(x), len(space.sites)))
+        for p in self.products():
+            if p.confines and isinstance(p.across, ZoneWeight) and not p.across.gradient:
+                squares = space.values.multiply(space.values).T
+                shares = squares @ p.across.on_points(space) / (squares @ np.ones(len(space.zones)))
+                offsets += np.outer([p.at(place).factor for place in x], shares)
+        return offsets
+
     @property
     def is_band(self) -> bool:
-        """Whether it is that band exactly, so that an infinite wire has a closed form."""
+        """Whether it is that band but for the zones' own constants, as an infinite wire must be."""
         band = self.band(0)
         closed = band.zeeman * SIGMA_X, band.rashba * SIGMA_Y, band.stiffness * np.eye(2)
         return (
             self.components == 2
-            and all(product.confines or product.across is None for product in self.products())
+            and all(isinstance(p.across, ZoneWeight) for p in self.with_elements().values())
             and all(np.allclose(self.uniform(power), part) for power, part in enumerate(closed))
         )

@@ -18,6 +18,7 @@ from hpcsp.hamiltonian.listing import hamiltonian_of
 from hpcsp.hamiltonian.self_energy import SelfEnergy
 from hpcsp.results.kwant_export import kwant_system
 from hpcsp.scf.effective import EffectiveWire
+from hpcsp.solvers.chain import Chain
 from hpcsp.space.slices import Slices
 
 
@@ -125,7 +126,11 @@ class Point:
         slices = self._slices
         overlaps = self["overlap"], *(self[f"overlap_{d}"] for d in range(2, slices.reach + 1))
         hamiltonian, pairing = hamiltonian_of(self.device), self["pairing"]
-        wire = EffectiveWire(hamiltonian, slices, self["transverse"], overlaps, pairing)
+        elements = {}
+        for place, number in enumerate(hamiltonian.with_elements(), 1):
+            onsite, *links = self[f"elements_{place}"]
+            elements[number] = Chain(onsite, tuple(each[:-d] for d, each in enumerate(links, 1)))
+        wire = EffectiveWire(hamiltonian, slices, self["transverse"], overlaps, pairing, elements)
         if not hamiltonian.parents:
             return wire
         sigma = SelfEnergy.of(hamiltonian.parents, self["parent_couplings"])

@@ -22,7 +22,7 @@ _BY_UNIT = {
     "meV nm^3": "coupling_constants",
     "1/nm": "line_density",
     "nm": "majorana_centres interaction_ranges",
-    "mV": "tuned_voltage",
+    "mV": "tuned_voltage floating_voltages",
     "meV/mV": "lever_arms level_lever_arms",
     "e^2/h": "zero_bias_conductance",
     "aF": "capacitance geometric_capacitance",

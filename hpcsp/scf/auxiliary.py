@@ -13,6 +13,9 @@ from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import together
 from hpcsp.scf.infinite import InfiniteWire
 from hpcsp.solvers.transverse import ModeSolver
+from hpcsp.space.across import Space
+
+MOST_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,18 @@ class Auxiliary:
     converged: bool
 
 
+@dataclass(frozen=True, eq=False)
+class CrossSection:
+    """The wire's materials in some slices: a `solver` of their modes, and how their bands fill.
+
+    `constants` is Γ, α and ħ²/2m on the points if they differ there; (3, point).
+    """
+
+    solver: ModeSolver
+    band: Band
+    constants: np.ndarray | None
+
+
 def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndarray:
     """For each slice, the first one with the same cross-section and potential."""
     twin = np.arange(len(external))
@@ -54,28 +69,31 @@ def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndar
 
 def solve_auxiliary(
     comm: Comm,
-    wire: InfiniteWire,
-    band: Band,
-    external: np.ndarray,
-    kinds: np.ndarray,
+    sections: Sequence[CrossSection],
     lines: Sequence[np.ndarray | None],
+    external: np.ndarray,
+    tolerance: float,
     monitor: Monitor,
     start: np.ndarray | None = None,
 ) -> Auxiliary:
     """Solve this rank's slices. Collective.
 
-    Slice m has the potential energy ``external[m]`` and the interaction ``lines[kinds[m]]``.
+    Each has one of the `sections`, an interaction in `lines`, and an `external` potential energy.
     `start` (own slice, site) may hold the Hartree potentials of a similar device.
     """
     hartree = np.zeros(external.shape)
     occupied, converged = 0, True
     with together(comm):
-        twin = _twins(external, kinds, 1e-2 * wire.tolerance)
+        kinds = np.array([hash((id(a), id(b))) for a, b in zip(sections, lines, strict=True)])
+        twin = _twins(external, kinds, 1e-2 * tolerance)
+        wires = {
+            section: InfiniteWire(section.solver, tolerance, MOST_STEPS) for section in sections
+        }
         solved: list[int] = []
         distinct = np.unique(twin)
         for m in distinct:
             guess = _guess(external, hartree, start, solved[-3:], m)
-            *_, last = wire.solve(band, external[m], lines[kinds[m]], guess)
+            *_, last = wires[sections[m]].solve(sections[m].band, external[m], lines[m], guess)
             hartree[m], converged = last.state.hartree, converged and last.converged
             occupied = max(occupied, np.count_nonzero(last.state.edges < 0))
             solved.append(m)
@@ -121,7 +139,8 @@ class TransverseModes:
 
 def find_modes(
     comm: Comm,
-    solver: ModeSolver,
+    space: Space,
+    sections: Sequence[CrossSection],
     auxiliary: Auxiliary,
     count: int,
     tolerance: float,
@@ -129,13 +148,13 @@ def find_modes(
 ) -> TransverseModes:
     """The `count` lowest modes of each slice. Collective."""
     distinct, profile = np.unique(auxiliary.twin, return_inverse=True)
-    found = min(count + 1, solver.size)
+    found = min(count + 1, len(space.unknowns))
     energies = np.full((len(distinct), count + 1), np.inf)
-    shapes = np.empty((len(distinct), min(count, found), len(solver.space.sites)))
+    shapes = np.empty((len(distinct), min(count, found), len(space.sites)))
     with together(comm):
         for row, m in enumerate(distinct):
             potential = auxiliary.external[m] + auxiliary.hartree[m]
-            energies[row, :found], modes = solver.solve(potential, found, tolerance)
+            energies[row, :found], modes = sections[m].solver.solve(potential, found, tolerance)
             shapes[row] = modes[:count]
             monitor.progress("orbitals", row + 1, len(distinct))
     return TransverseModes(shapes, profile, gather_rows(comm, energies[profile]))

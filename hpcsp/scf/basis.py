@@ -27,7 +27,7 @@ class Basis:
     Attributes
     ----------
     confinement : (site, site) sparse matrix
-        In meV.
+        In meV, at x = 0.
     shapes : (profile, orbital, site) array
         The paper's S, once for each kind of own slice.
     profile : (own slice,) array
@@ -131,11 +131,18 @@ def _unmixed(wire: EffectiveWire) -> EffectiveWire:
 def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> EffectiveWire:
     """A Hamiltonian projected on a basis, without any Hartree potential. Collective."""
     space, slices, bare = basis.space, basis.slices, basis.bare
-    elements = {
-        number: basis.elements(product.across(space))
-        for number, product in enumerate(hamiltonian.products())
-        if product.across and not product.confines
-    }
+    elements, transverse = {}, bare.onsite
+    for number, product in enumerate(hamiltonian.products()):
+        if product.across and product.confines and product.along:
+            rises = product.factor * slices.varying(0, product.along)[0, :, None, None]
+            transverse = transverse + rises * basis.within_slices(product.across(space))
+        elif product.across and not product.confines:
+            operator = product.across(space)
+            elements[number] = (
+                basis.elements(operator)
+                if product.power
+                else Chain(basis.within_slices(operator), ())
+            )
     edges = basis.energies[:, :-1]
     gaps = pairing.along_wire(hamiltonian.pairings, space, slices, basis.within_slices, edges)
     proximity = None
@@ -143,5 +150,5 @@ def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> Ef
         slopes = basis.wall_slopes([parent.interface for parent in hamiltonian.parents])
         slopes *= 1 if mixing else np.eye(basis.count)
         proximity = Proximity(hamiltonian.parents, hamiltonian.window, slices, slopes)
-    wire = EffectiveWire(hamiltonian, slices, bare.onsite, bare.hoppings, gaps, elements, proximity)
+    wire = EffectiveWire(hamiltonian, slices, transverse, bare.hoppings, gaps, elements, proximity)
     return wire if mixing else _unmixed(wire)

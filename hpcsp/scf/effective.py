@@ -67,6 +67,35 @@ class EffectiveWire:
         """ħ²/2maₓ² in meV."""
         return self.band.stiffness / self.slices.step**2
 
+    def band_at(self, m: int) -> Band:
+        """The parabolic band that is nearest to slice m's lowest."""
+        band, products = self.band, self.hamiltonian.at(self.slices.x[m]).products()
+        own, lowest = (
+            [band.zeeman, band.rashba, band.stiffness],
+            np.linalg.eigh(self.transverse[m])[1][:, 0],
+        )
+        for number, chain in self.elements.items():
+            share = self.hamiltonian.band_share(products[number])
+            own[products[number].power] += share * (lowest @ chain.onsite[m] @ lowest).real
+        return replace(band, zeeman=own[0], rashba=own[1], stiffness=own[2])
+
+    def stiffness_matrices(self) -> np.ndarray:
+        """ħ²/2m between each slice's orbitals, in meV nm²."""
+        matrices = np.zeros(self.transverse.shape) + self.band.stiffness * np.eye(self.orbitals)
+        for number, product in self.hamiltonian.with_elements().items():
+            if product.power == 2:
+                shares = [self.hamiltonian.band_share(product.at(x)) for x in self.slices.x]
+                matrices += np.reshape(shares, (-1, 1, 1)) * self.elements[number].onsite.real
+        return matrices
+
+    def _into_leads(self) -> np.ndarray:
+        """The on-site terms of the links that leave the wire, where a lead has its own mass."""
+        slices = self.slices
+        outside = slices.stencil(2, walls=False)[0] - slices.varying(2, None, walls=False)[0]
+        ends = [self.band_at(m).stiffness - self.band.stiffness for m in (0, -1)]
+        excess = outside * np.where(slices.x < slices.edges[-1] / 2, *ends)
+        return excess[:, None, None] * np.eye(self.hamiltonian.components * self.orbitals)
+
     @cached_property
     def self_energy(self) -> SelfEnergy | None:
         return self.proximity(self.transverse) if self.proximity else None
@@ -88,7 +117,7 @@ class EffectiveWire:
         """All that `transverse` leaves out. Wires that differ only in that share it."""
         if walls not in self._terms:
             unit = np.broadcast_to(np.eye(self.orbitals), self.transverse.shape)
-            blocks = [0.0] * (1 + self.slices.reach)
+            blocks = [0.0 if walls else self._into_leads(), *[0.0] * self.slices.reach]
             for number, product in enumerate(self.hamiltonian.products()):
                 if product.confines:
                     continue
@@ -97,6 +126,10 @@ class EffectiveWire:
                 internal = _real_if_so(product.factor * internal * (-1j) ** (product.power % 2))
                 across = self.elements[number] if product.across else Chain(unit, self.overlaps)
                 stencil = self.slices.stencil(product.power, walls)[..., None, None]
+                if product.across:
+                    stencil = self.slices.varying(product.power, product.along, walls)[
+                        ..., None, None
+                    ]
                 for d, elements in enumerate((across.onsite, *across.hoppings)):
                     blocks[d] = blocks[d] + kron(internal, stencil[d, : len(elements)] * elements)
             onsite, *hoppings = (_real_if_so(np.asarray(block)) for block in blocks)

@@ -4,18 +4,20 @@ Where a cross-section changes within a wavelength, a wave function does not foll
 modes, and a basis of those converges slowly. It lies instead in the span of the modes nearby. So a
 slice takes the main directions of its own modes and of its neighbours' filled ones, each weighted
 by about the amplitude that it has in the wire's states. Where nothing changes, they are its modes.
+Where the mass differs across the wire, it also takes what makes their shapes follow kₓ.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
-import scipy.linalg
-import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.self_energy import fade
 from hpcsp.parallel.shares import Comm, fetch_rows, share
 from hpcsp.parallel.together import together
-from hpcsp.scf.auxiliary import Auxiliary, TransverseModes
+from hpcsp.scf.auxiliary import Auxiliary, CrossSection, TransverseModes
+from hpcsp.scf.following import ritz_vectors, shape_changes
 from hpcsp.space.across import Space
 from hpcsp.space.slices import Slices
 
@@ -23,6 +25,7 @@ from hpcsp.space.slices import Slices
 NEIGHBOURS = ((0.0, 1.0), (0.1, 0.7), (0.2, 0.3), (0.4, 0.1))
 SPREAD = 2.0  # meV: pairing and the loop's shifts fill bands about this far above the Fermi level
 OWN, POLARISED = 30.0, 0.02  # amplitudes of a slice's own filled modes, and of its first empty one
+FOLLOWING = 4.0  # a change of shape with kₓ reaches far up in energy, and so counts for more
 SAME = 1e-9  # a slice whose modes leave less than this of its neighbours' keeps them
 
 
@@ -36,7 +39,7 @@ def enriched(
     comm: Comm,
     space: Space,
     slices: Slices,
-    confinement: sparse.csr_matrix,
+    sections: Sequence[CrossSection],
     auxiliary: Auxiliary,
     modes: TransverseModes,
     count: int,
@@ -64,7 +67,8 @@ def enriched(
     around = fetch_rows(comm, modes.shapes[:, :lent][modes.profile], near)
 
     shapes: list[np.ndarray] = []
-    profile, plain = np.empty(len(modes.profile), int), {}
+    profile = np.empty(len(modes.profile), int)
+    plain: dict[int, int] = {}
     with together(comm):
         around_values = space.at_points(around)
         for row, m in enumerate(range(own.start, own.stop)):
@@ -72,42 +76,42 @@ def enriched(
             where, weights = np.transpose([pair for pair in others if 0 <= pair[0] < slices.count])
             where = where.astype(int)
             scale = (weights[:, None] * filling[where, :lent]).reshape(-1, 1)
-            kind = modes.profile[row]
+            kind, section = modes.profile[row], sections[row]
             mine = modes.shapes[kind, :count]
             values = space.at_points(mine)
             theirs = scale * around_values[where - near.start].reshape(len(scale), -1)
-            shared = theirs @ values.T
-            rest = theirs - shared @ values
-            if (rest**2).sum() < SAME:
-                if kind not in plain:
-                    plain[kind] = len(shapes)
-                    shapes.append(mine)
+            alike = ((theirs - theirs @ values.T @ values) ** 2).sum() < SAME
+            if alike and kind in plain:
                 profile[row] = plain[kind]
                 continue
-            # An orthonormal basis: the slice's own modes, then what is new in the others.
-            squares, directions = np.linalg.eigh(rest @ rest.T)
-            new = squares > 1e-8 * squares[-1]
-            directions, roots = directions[:, new], np.sqrt(squares[new])
-            extra = scale * around[where - near.start].reshape(len(scale), -1) - shared @ mine
-            vectors = np.vstack([mine, (directions / roots).T @ extra])
-            weighted = np.vstack(
-                [
-                    np.eye(count, len(vectors)) * amplitudes[m, :, None],
-                    np.hstack([shared, directions * roots]),
-                ]
-            )
-            vectors = np.linalg.svd(weighted, full_matrices=False)[2][:count] @ vectors
-            potential = auxiliary.external[row] + auxiliary.hartree[row]
-            profile[row] = len(shapes)
-            shapes.append(_modes_within(space, confinement, potential, vectors))
+            profile[row], potential = len(shapes), auxiliary.external[row] + auxiliary.hartree[row]
+            vectors = scale * around[where - near.start].reshape(len(scale), -1)
+            if alike:
+                plain[kind], vectors = len(shapes), vectors[:0]
+            if section.constants is not None:
+                own_modes = potential, energies[m], mine, section.constants, thermal
+                vectors = np.vstack(
+                    [vectors, FOLLOWING * shape_changes(section.solver, *own_modes)]
+                )
+            if len(vectors):
+                main = _main_directions(space, mine, amplitudes[m], vectors)
+                mine = ritz_vectors(section.solver, potential, main)[1]
+            shapes.append(mine)
     return np.reshape(shapes, (-1, count, len(space.sites))), profile
 
 
-def _modes_within(
-    space: Space, confinement: sparse.csr_matrix, potential: np.ndarray, vectors: np.ndarray
+def _main_directions(
+    space: Space, modes: np.ndarray, amplitudes: np.ndarray, others: np.ndarray
 ) -> np.ndarray:
-    values = space.at_points(vectors)
-    matrix = (
-        vectors @ (confinement @ vectors.T) + values * space.field_at_points(potential) @ values.T
-    )
-    return scipy.linalg.eigh(matrix, values @ values.T)[1].T @ vectors
+    """As many as there are `modes`, among those with their `amplitudes` and some `others`."""
+    values, theirs = space.at_points(modes), space.at_points(others)
+    shared = theirs @ values.T
+    rest = theirs - shared @ values
+    # An orthonormal basis: the modes, then what is new in the others.
+    squares, directions = np.linalg.eigh(rest @ rest.T)
+    new = squares > max(1e-8 * squares[-1], 1e-20)
+    directions, roots = directions[:, new], np.sqrt(squares[new])
+    vectors = np.vstack([modes, (directions / roots).T @ (others - shared @ modes)])
+    own = np.eye(len(modes), len(vectors)) * amplitudes[:, None]
+    weighted = np.vstack([own, np.hstack([shared, directions * roots])])
+    return np.linalg.svd(weighted, full_matrices=False)[2][: len(modes)] @ vectors

@@ -27,7 +27,7 @@ from hpcsp.solvers.poles import COLDEST, polarisation
 
 ACCURACY = 0.05  # of the step: the model is no better
 BLUR = 0.003  # the least kT of the active levels, over the step; it keeps the problem smooth
-MOST_ROUNDS, SPACE_BYTES = 60, 2**28
+MOST_ROUNDS, SPACE_BYTES = 60, 2**26
 
 
 @dataclass(frozen=True)

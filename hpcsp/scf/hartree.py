@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from hpcsp.electrostatics.floating import WithFloating
 from hpcsp.electrostatics.greens import SlicedGreens
 from hpcsp.electrostatics.table import Table
 from hpcsp.parallel.shares import gather_rows
@@ -49,7 +50,7 @@ def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | Non
 
 
 def hartree_update(
-    interaction: SlicedGreens | Table, basis: Basis, mixing: bool, tolerance: float
+    interaction: SlicedGreens | Table | WithFloating, basis: Basis, mixing: bool, tolerance: float
 ) -> Hartree:
     """From density matrices to potentials, both (slice, orbital, orbital). Collective.
 

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hpcsp.hamiltonian.bands import Band, Response
 from hpcsp.scf.filling import fill
+from hpcsp.scf.following import ritz_vectors, shape_changes
 from hpcsp.scf.loop import Step, self_consistent
 from hpcsp.scf.mixing import Anderson
 from hpcsp.solvers.transverse import ModeSolver
 from hpcsp.space.across import Space
+
+LEAST_CHANGE = 2e-4  # of a band's amplitude with k, that is followed
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,9 @@ class Bands:
     reciprocal : (band, band) array
         The reciprocal capacitance e²P in meV nm.
     mixing : (band, band) array or None
-        The rest of the density matrix, where a self-energy mixes the bands; it has no diagonal.
+        The rest of the density matrix, where something mixes the bands; it has no diagonal.
+    added : int
+        How many of the last are no bands, but let the bands' shapes follow k.
     """
 
     edges: np.ndarray
@@ -42,6 +47,12 @@ class Bands:
     hartree: np.ndarray
     reciprocal: np.ndarray
     mixing: np.ndarray | None = None
+    added: int = 0
+
+    @property
+    def true(self) -> slice:
+        """Those that are bands."""
+        return slice(len(self.edges) - self.added)
 
     @property
     def matrix(self) -> np.ndarray:
@@ -85,7 +96,7 @@ class InfiniteWire:
 
     def __init__(self, modes: ModeSolver, tolerance: float, limit: int) -> None:
         self.modes, self.tolerance, self.limit = modes, tolerance, limit
-        self._needed = 1
+        self._needed, self._added = 1, 0
 
     def _fill(
         self,
@@ -111,12 +122,32 @@ class InfiniteWire:
             densities, rest = densities + rest.diagonal(), rest - np.diag(rest.diagonal())
         return Bands(edges, modes, weights, densities, hartree, reciprocal, rest)
 
+    def _following(
+        self, band: Band, potential: np.ndarray, edges: np.ndarray, modes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """With the main ways in which the `modes` change with k, if they do, after them."""
+        if (constants := band.varying) is None:
+            return edges, modes
+        space = self.modes.space
+        changes = shape_changes(self.modes, potential, edges, modes, constants, band.thermal)
+        changes -= space.at_points(changes) @ space.at_points(modes).T @ modes
+        values = space.at_points(changes)
+        squares, directions = np.linalg.eigh(values @ values.T)
+        # Their number never falls, or the loop could go to and fro between two bases.
+        self._added = max(self._added, np.count_nonzero(squares > LEAST_CHANGE**2))
+        count = min(self._added, np.count_nonzero(squares > 1e-4 * LEAST_CHANGE**2))
+        if not count:
+            return edges, modes
+        main = (directions[:, -count:] / np.sqrt(squares[-count:])).T @ changes
+        energies, vectors = ritz_vectors(self.modes, potential, main)
+        return np.append(edges, energies), np.vstack([modes, vectors])
+
     def refill(self, band: Band, nu: np.ndarray, bands: Bands) -> Step[Bands]:
         """The self-consistent filling of some `bands` whose shapes stay as they are."""
 
         def respond(hartree: np.ndarray) -> Bands:
             edges = bands.edges + bands.charges @ (hartree - bands.hartree)
-            return self._fill(band, nu, bands.modes, edges, hartree)
+            return replace(self._fill(band, nu, bands.modes, edges, hartree), added=bands.added)
 
         *_, last = self_consistent(respond, bands.hartree, Anderson(), self.tolerance, self.limit)
         return last
@@ -137,8 +168,9 @@ class InfiniteWire:
         while True:
             count = min(max(self._needed, least), sites)
             edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
-            bands = self._fill(band, nu, modes, edges, hartree)
-            filled = np.flatnonzero(bands.edges < band.reach)
+            edges, modes = self._following(band, external + hartree, edges, modes)
+            bands = replace(self._fill(band, nu, modes, edges, hartree), added=len(edges) - count)
+            filled = np.flatnonzero(bands.edges[:count] < band.reach)
             self._needed = filled[-1] + 2 if len(filled) else 1
             if self._needed <= count or count == sites:
                 return bands

@@ -28,8 +28,12 @@ def _tail(wire: EffectiveWire) -> np.ndarray:
     """What the slices miss of each state's share γ/πξ at high k; (slice, orbital, orbital)."""
     assert wire.self_energy
     slices, gamma = wire.slices, wire.self_energy.couplings.sum(axis=0)
-    length = wire.hamiltonian.components * slices.missed_tail() / (np.pi * wire.band.stiffness)
-    return slices.step * length * gamma
+    # At high k the states are those of one mass, and two share ln(c/c′)/(c − c′).
+    stiffness, shapes = np.linalg.eigh(wire.stiffness_matrices())
+    excess = np.maximum(abs(np.log(stiffness[:, None] / stiffness[..., None])) / 2, 1e-8)
+    mean = np.sqrt(stiffness[:, None] * stiffness[..., None]) * np.sinh(excess) / excess
+    turned = shapes @ (shapes.swapaxes(1, 2) @ gamma @ shapes / mean) @ shapes.swapaxes(1, 2)
+    return wire.hamiltonian.components * slices.step * slices.missed_tail() / np.pi * turned
 
 
 def _once_each(levels: Levels) -> Levels:

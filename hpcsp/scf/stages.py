@@ -12,6 +12,12 @@ import numpy as np
 from hpcsp.electrostatics.cache import greens_path, obtain_greens
 from hpcsp.electrostatics.conformal import analytic_greens
 from hpcsp.electrostatics.external import External, external_potential
+from hpcsp.electrostatics.floating import (
+    WithFloating,
+    elastance,
+    line_interaction,
+    section_interaction,
+)
 from hpcsp.electrostatics.greens import Greens, SlicedGreens
 from hpcsp.electrostatics.table import Table, obtain_table
 from hpcsp.errors import HpcspError
@@ -19,19 +25,25 @@ from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.runtime import start_petsc
 from hpcsp.parallel.shares import Comm, share
-from hpcsp.scf.auxiliary import Auxiliary, TransverseModes, find_modes, solve_auxiliary
+from hpcsp.parallel.together import together
+from hpcsp.scf.auxiliary import (
+    Auxiliary,
+    CrossSection,
+    TransverseModes,
+    find_modes,
+    solve_auxiliary,
+)
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.enrichment import enriched
 from hpcsp.scf.guesses import Field, Guesses
 from hpcsp.scf.hartree import Hartree, hartree_update
-from hpcsp.scf.infinite import InfiniteWire
+from hpcsp.scf.mixed_bands import bands_of
 from hpcsp.scf.problems import AuxiliaryProblem, FiniteProblem, InfiniteProblem
 from hpcsp.solvers.eigensolver import Eigensolver
 from hpcsp.solvers.transverse import ModeSolver
 from hpcsp.space.grids import Grid, LatticeGrid
 from hpcsp.space.slices import Slices
 
-AUXILIARY_STEPS = 200
 MOST_KEPT = 3  # results of one stage on one grid
 T = TypeVar("T")
 
@@ -110,18 +122,32 @@ class Stages:
 
         return self._result(grid, "table", slices, make)
 
-    def interaction(self, problem: FiniteProblem) -> SlicedGreens | Table:
-        choice = self.table if problem.translation_invariant else self.sliced
-        return choice(problem.grid, problem.slices)
+    def interaction(self, problem: FiniteProblem) -> SlicedGreens | Table | WithFloating:
+        choice, floating = (
+            self.table if problem.translation_invariant else self.sliced,
+            problem.sources.floating,
+        )
+        grounded = choice(problem.grid, problem.slices)
+        if not floating:
+            return grounded
+        units = self.sliced(problem.grid, problem.slices).laplace[:, list(floating)]
+        return WithFloating(
+            self.comm, grounded, units, elastance(self.greens(problem.grid), floating)
+        )
 
     def line_interaction(self, problem: InfiniteProblem) -> tuple[np.ndarray, float | None]:
         """The 2D interaction of an infinite wire, and its check if it is the analytic one."""
-        grid = problem.grid
-        if not problem.analytic:
-            return self.greens(grid).lines[0], None
-        assert isinstance(grid, LatticeGrid)
-        with self.monitor.stage("Green's functions"):
-            return self._result(grid, "analytic", grid, lambda: analytic_greens(self.comm, grid))
+        grid, floating, greens = problem.grid, problem.sources.floating, self.greens(problem.grid)
+
+        def make() -> tuple[np.ndarray, float | None]:
+            if not problem.analytic:
+                return line_interaction(greens, floating, greens.lines[0]), None
+            assert isinstance(grid, LatticeGrid)
+            with self.monitor.stage("Green's functions"):
+                nu, check = analytic_greens(self.comm, grid)
+            return line_interaction(greens, floating, nu), check
+
+        return self._result(grid, "line interaction", (problem.analytic, floating), make)
 
     def mode_solver(self, grid: Grid, hamiltonian: Hamiltonian) -> ModeSolver:
         """One for this rank alone."""
@@ -141,25 +167,47 @@ class Stages:
 
         return self._result(problem.grid, "external", key, make)
 
+    def _own_places(self, slices: Slices) -> np.ndarray:
+        return slices.x[share(self.comm, slices.count)]
+
+    def cross_sections(self, problem: AuxiliaryProblem) -> list[CrossSection]:
+        """That of each own slice. Equal ones are the same object."""
+        space, x = self.greens(problem.grid).space, self._own_places(problem.slices)
+        stretches, found = np.searchsorted(problem.hamiltonian.cuts, x, side="right"), {}
+        for stretch, first in zip(*np.unique(stretches, return_index=True), strict=True):
+            here = problem.hamiltonian.at(x[first])
+            band = bands_of(here, space, problem.thermal, exact=False)
+            found[stretch] = CrossSection(
+                self.mode_solver(problem.grid, here), band, here.constants(space)
+            )
+        return [found[stretch] for stretch in stretches]
+
+    def _section_interactions(self, problem: AuxiliaryProblem) -> list[np.ndarray | None]:
+        """That of each own slice, likewise."""
+        greens, x = self.greens(problem.grid), self._own_places(problem.slices)
+        segments, floating = greens.domain.segments, problem.sources.floating
+        if not (problem.interacting and floating):
+            return [
+                greens.lines[kind] if problem.interacting else None for kind in segments.kind_at(x)
+            ]
+        stretches = np.searchsorted(segments.cuts, x, side="right")
+        firsts = zip(*np.unique(stretches, return_index=True), strict=True)
+        found = {n: section_interaction(greens, floating, x[first]) for n, first in firsts}
+        return [found[stretch] for stretch in stretches]
+
     def auxiliary(self, problem: AuxiliaryProblem) -> Auxiliary:
         """Stage 2: the slices' self-consistent potentials."""
         greens, slices = self.greens(problem.grid), problem.slices
 
         def make() -> Auxiliary:
-            modes, last = (
-                self.mode_solver(problem.grid, problem.hamiltonian),
-                self.guesses.auxiliary,
-            )
+            last = self.guesses.auxiliary
             with self.monitor.stage("auxiliary wires"):
+                with together(self.comm):
+                    own = self.cross_sections(problem), self._section_interactions(problem)
+                external = self.external(problem).on_slices
+                start = last.on(self.comm, greens.space, slices) if last else None
                 auxiliary = solve_auxiliary(
-                    self.comm,
-                    InfiniteWire(modes, problem.tolerance, AUXILIARY_STEPS),
-                    problem.hamiltonian.band(problem.thermal),
-                    self.external(problem).on_slices,
-                    greens.domain.segments.kind_at(slices.x[share(self.comm, slices.count)]),
-                    [nu if problem.interacting else None for nu in greens.lines],
-                    self.monitor,
-                    last.on(self.comm, greens.space, slices) if last else None,
+                    self.comm, *own, external, problem.tolerance, self.monitor, start
                 )
             self.guesses.auxiliary = Field(auxiliary.hartree, greens.space.sites, slices)
             return auxiliary
@@ -173,10 +221,10 @@ class Stages:
             del kept[problem]
 
         def make() -> TransverseModes:
-            solver, most = self.mode_solver(problem.grid, problem.hamiltonian), self.spare_orbitals
+            space, wanted = self.greens(problem.grid).space, max(count, self.spare_orbitals)
             with self.monitor.stage("auxiliary wires"):
-                wanted = max(count, most), problem.tolerance
-                return find_modes(self.comm, solver, auxiliary, *wanted, self.monitor)
+                wire = self.comm, space, self.cross_sections(problem), auxiliary
+                return find_modes(*wire, wanted, problem.tolerance, self.monitor)
 
         return self._result(problem.grid, "modes", problem, make)
 
@@ -184,18 +232,19 @@ class Stages:
         """Stage 2: `count` orbitals for each slice."""
 
         def make() -> Basis:
-            modes, solver = (
+            modes, auxiliary, space = (
                 self.modes(problem, count),
-                self.mode_solver(problem.grid, problem.hamiltonian),
+                self.auxiliary(problem),
+                self.greens(problem.grid).space,
             )
-            wire = self.comm, solver.space, problem.slices, solver.kinetic, self.auxiliary(problem)
+            wire, hamiltonian = (self.comm, space, problem.slices), problem.hamiltonian
             orbitals = np.ascontiguousarray(modes.shapes[:, :count]), modes.profile
             if problem.slices.continuum:
                 with self.monitor.stage("auxiliary wires"):
-                    orbitals = enriched(
-                        *wire, modes, count, problem.thermal, problem.hamiltonian.window
-                    )
-            return Basis(*wire, *orbitals, modes.energies[:, : count + 1])
+                    own = self.cross_sections(problem), auxiliary, modes
+                    orbitals = enriched(*wire, *own, count, problem.thermal, hamiltonian.window)
+            confinement = hamiltonian.confinement(space)
+            return Basis(*wire, confinement, auxiliary, *orbitals, modes.energies[:, : count + 1])
 
         return self._result(problem.grid, "basis", (problem, count), make)
 
@@ -207,5 +256,5 @@ class Stages:
             with self.monitor.stage("Hartree update"):
                 return hartree_update(interaction, basis, mixing, problem.basis_tolerance)
 
-        key = basis, mixing, problem.translation_invariant
+        key = basis, mixing, problem.translation_invariant, problem.sources.floating
         return self._result(problem.grid, "hartree", key, make)

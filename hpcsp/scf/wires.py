@@ -7,17 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from hpcsp.electrostatics.external import line_external
-from hpcsp.errors import InputError, Interrupted
-from hpcsp.hamiltonian.bands import Band
-from hpcsp.hamiltonian.pairing import BandGaps, uniform_gap
+from hpcsp.errors import Interrupted
 from hpcsp.parallel.shares import resample
 from hpcsp.parallel.together import on_root
 from hpcsp.scf.basis import Basis, bare_wire
-from hpcsp.scf.coupled_band import CoupledBand
 from hpcsp.scf.finite import Filled, FiniteWire
 from hpcsp.scf.guesses import Field
 from hpcsp.scf.infinite import Bands, InfiniteWire
 from hpcsp.scf.loop import Step, self_consistent
+from hpcsp.scf.mixed_bands import MixedBands, bands_of
 from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
 from hpcsp.scf.progress import Checkpoints, Progress
@@ -25,20 +23,6 @@ from hpcsp.scf.proximitised import ProximitisedWire
 from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.strong import solve_strong
-from hpcsp.space.across import Space
-
-
-def _paired_band(problem: InfiniteProblem, space: Space) -> Band:
-    hamiltonian = problem.hamiltonian
-    if not hamiltonian.is_band:
-        raise InputError("wire.length: an infinite wire takes only the parabolic band's terms.")
-    band = replace(hamiltonian.band(problem.thermal), gap=uniform_gap(hamiltonian.pairings))
-    if parents := hamiltonian.parents:
-        walls = tuple(space.wall_slopes(parent.interface.contact) for parent in parents)
-        return CoupledBand(**vars(band), parents=parents, window=hamiltonian.window, walls=walls)
-    if gaps := [pairing.parent_gap for pairing in hamiltonian.pairings if pairing.interface]:
-        return replace(band, gap=band.gap + max(gaps), gaps=BandGaps(hamiltonian.pairings, space))
-    return band
 
 
 def infinite_wire(stages: Stages, problem: InfiniteProblem) -> InfiniteWire:
@@ -51,13 +35,16 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
     comm, monitor, greens = stages.comm, stages.monitor, stages.greens(problem.grid)
     external, wire = line_external(problem.sources, greens), infinite_wire(stages, problem)
     nu = None if problem.interaction == "none" else stages.line_interaction(problem)[0]
-    band, full = _paired_band(problem, greens.space), problem.interaction == "full"
+    band, full = (
+        bands_of(problem.hamiltonian, greens.space, problem.thermal),
+        problem.interaction == "full",
+    )
     guess, least = stages.guesses.infinite, max(problem.levels, problem.hamiltonian.fewest_bands)
-    plain = problem.hamiltonian.auxiliary().band(problem.thermal)
+    plain = bands_of(problem.hamiltonian.auxiliary(), greens.space, problem.thermal, exact=False)
 
     def iterate() -> Step[Bands]:
         start = guess.on(comm, greens.space) if guess else np.zeros(len(external))
-        if full and not guess and isinstance(band, CoupledBand):
+        if full and not guess and isinstance(band, MixedBands):
             # Before any screening dozens of bands may be filled, and the time goes as their cube.
             start = list(wire.solve(plain, external, nu, start))[-1].state.hartree
         for step in wire.solve(band if full else plain, external, nu, start, least):
@@ -76,7 +63,7 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
         stages.guesses.infinite = (
             Field(bands.hartree, greens.space.sites) if last.converged else None
         )
-        fields = external, bands.hartree, bands.edges
+        fields = external, bands.hartree, bands.edges[bands.true]
         weak = InfiniteSolution(greens, *status, *fields, problem, band, bands)
         return solve_strong(comm, weak, nu if full else None, monitor) if problem.shell else weak
 
@@ -139,7 +126,7 @@ def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = No
     x = slices.edges[-1] / 2 if x is None else x
     hartree = resample(stages.comm, slices.at(np.array([x])), solution.hartree)
     potential = stages.external(problem.auxiliary).at(x) + hartree
-    modes = stages.mode_solver(problem.grid, problem.hamiltonian)
+    modes = stages.mode_solver(problem.grid, problem.hamiltonian.at(x))
     count = min(max(problem.levels, problem.orbitals), modes.size)
     return on_root(stages.comm, lambda: modes.solve(potential[0], count, 1e-5)[0])
 

@@ -69,10 +69,10 @@ class ModeSolver:
         limits = np.where(np.arange(block) < count, max(tolerance, 3e-11, 30 * self._noise), 1.0)
         factor = None
         if block > self._block or np.ptp(potential - self._potential) > JUMP:
-            factor = self._factorise(potential, potential.min())
+            factor = self.factorise(potential, potential.min())
             guesses = self._random.standard_normal((block, len(space.sites)))
             for _ in range(2):
-                guesses = self._divide(factor, space.from_points(space.at_points(guesses)))
+                guesses = self.divide(factor, space.from_points(space.at_points(guesses)))
             self._extend(guesses)
         self._potential, self._block = potential, block
         projected = (self._values * potential) @ self._values.T
@@ -87,25 +87,29 @@ class ModeSolver:
             if not rough.any():
                 return energies[:count], modes[:count]
             if factor is None or step == 2:
-                factor = self._factorise(potential, energies[0] - 0.2 * np.ptp(energies[:3]) - 0.1)
+                factor = self.factorise(potential, energies[0] - 0.2 * np.ptp(energies[:3]) - 0.1)
             if len(self._subspace) + rough.sum() > min(5 * block + 20, self.size // 2):
                 keep = rotation[:, : 3 * block]
                 self._subspace = keep.T @ self._subspace
                 self._values = space.at_points(self._subspace)
                 self._kinetic_in_space = keep.T @ self._kinetic_in_space @ keep
                 projected = keep.T @ projected @ keep
-            added = self._extend(self._divide(factor, residuals[rough]))
+            added = self._extend(self.divide(factor, residuals[rough]))
             projected = _bordered(projected, (added * potential) @ self._values.T)
         raise SolverError("The transverse modes did not converge. Raise solver.tolerance.")
 
-    def _factorise(self, potential: np.ndarray, shift: float) -> np.ndarray:
-        """The Cholesky factor of H − shift, or with a shift that is surely low enough."""
+    def factorise(self, potential: np.ndarray, shift: float) -> np.ndarray:
+        """The Cholesky factor of H − shift, or with a shift that is surely low enough.
+
+        `potential` is on the points.
+        """
         banded, (places, products) = self._banded.copy(order="F"), self._to_banded
         banded.T.reshape(-1)[places] += products @ (potential - shift)
         factor, failed = dpbtrf(banded, lower=1, overwrite_ab=1)
-        return self._factorise(potential, potential.min()) if failed else factor
+        return self.factorise(potential, potential.min()) if failed else factor
 
-    def _divide(self, factor: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    def divide(self, factor: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """(H − shift)⁻¹ times some loads (vector, site)."""
         solutions, unknowns = np.zeros(vectors.shape), self.space.unknowns
         solutions[:, unknowns] = dpbtrs(factor, vectors[:, unknowns].T, lower=1)[0].T
         return solutions

@@ -10,7 +10,8 @@ import scipy.sparse as sparse
 
 from hpcsp.geometry.contact import Contact
 
-Weight = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of y and z in nm
+# A function of y and z in nm; or on elements, its values at the points.
+Weight = Callable[[np.ndarray, np.ndarray], np.ndarray] | np.ndarray
 
 
 class Space(ABC):
@@ -31,6 +32,8 @@ class Space(ABC):
         ∫∇u·∇v in nm⁻².
     areas : (site,) array
         The weights of an integral over values on the sites, in nm².
+    zones : (point, zone) bool array
+        Which of the wire's further semiconductors each point lies in.
     unit_area : float
         An amplitude squared, over this, is a density in nm⁻².
     unit : str
@@ -42,6 +45,7 @@ class Space(ABC):
     values: sparse.csr_matrix
     laplacian: sparse.csr_matrix
     areas: np.ndarray
+    zones: np.ndarray
     unit_area: float
     unit: str
 

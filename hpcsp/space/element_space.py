@@ -16,6 +16,7 @@ class ElementSpace(Space):
     """The nodes of the cells `inside` (bool) the wire. Wave functions are in nm⁻¹.
 
     `stiffness` is ∫∇u·∇v over those cells, and `rule` has rows of barycentric point and weight.
+    `zones` is (zone, cell) bool.
     """
 
     unit_area, unit = 1.0, "nm^-1"
@@ -27,6 +28,7 @@ class ElementSpace(Space):
         outline: Outline,
         stiffness: sparse.csr_matrix,
         rule: np.ndarray,
+        zones: np.ndarray,
     ) -> None:
         self.elements, self.inside, self.outline = elements, inside, outline
         self.cells, self._barycentric = elements.cells[inside], rule[:, :3]
@@ -36,9 +38,10 @@ class ElementSpace(Space):
         self._shapes = shape_functions(elements.degree, self._barycentric)
         self._roots = np.sqrt(np.outer(elements.areas[inside], rule[:, 3])).ravel()
         self._cell_of = np.repeat(np.flatnonzero(inside), len(rule))
+        self.zones = zones.T[self._cell_of]
         self.values = self._on_points(np.tile(self._shapes, (len(self.cells), 1)))
         self._adding = sparse.identity(count, format="csc")[:, self.cells.ravel()].tocsr()
-        cell, barycentric, *_ = elements.along(outline.polygon.exterior, inside)
+        cell, barycentric, *_ = elements.along(outline.polygon.boundary, inside)
         on_wall = (node_indices(elements.degree) @ (barycentric == 0).T).T == 0
         inner = np.setdiff1d(np.arange(count), elements.cells[cell][on_wall])
         linked = (self.values.T @ self.values).tocsr()[inner][:, inner]
@@ -76,9 +79,9 @@ class ElementSpace(Space):
             direction = self.elements.frames(self._cell_of)[..., axis]
             return -1j * self._on_points(shape_slopes(self.elements.degree, barycentric, direction))
 
-        weights = (
-            weight(*self.field_at_points(self.sites.T)) if weight else np.ones(len(barycentric))
-        )
+        weights = np.ones(len(barycentric)) if weight is None else weight
+        if callable(weights):
+            weights = weights(*self.field_at_points(self.sites.T))
         matrix = acted(left).conj().T @ sparse.diags(weights) @ acted(right)
         matrix = ((matrix + matrix.conj().T) / 2).tocsr()
         return matrix if (left is None) != (right is None) else matrix.real

@@ -90,7 +90,9 @@ class ElementGrid:
         return lay_out(self.geometry, close_outline(self.geometry.shape, turn))
 
     def mesh(self, layout: Layout) -> Mesh:
-        return graded_mesh(layout, self.size, 0.03 / 5.0**self.grading, self.grading + 1)
+        return graded_mesh(
+            self.geometry, layout, self.size, 0.03 / 5.0**self.grading, self.grading + 1
+        )
 
     def elements(self, layout: Layout, mesh: Mesh) -> Elements:
         return lagrange_elements(mesh, self.degree, wire_cells(layout, mesh))
@@ -106,7 +108,8 @@ class ElementGrid:
     def space(self, layout: Layout, elements: Elements, arrays: Mapping[str, np.ndarray]) -> Space:
         stiffness = sparse.csr_matrix(tuple(arrays[n] for n in CSR), (len(elements.nodes),) * 2)
         inside = wire_cells(layout, elements.mesh)
-        return ElementSpace(elements, inside, layout.outline, stiffness, arrays["rule"])
+        zones = elements.mesh.cells_in[len(layout.insulators) :][: len(layout.zones)]
+        return ElementSpace(elements, inside, layout.outline, stiffness, arrays["rule"], zones)
 
     def planes(self, segments: Segments) -> Planes:
         assert self.geometry.length

@@ -21,6 +21,7 @@ class LatticeSpace(Space):
         self.unknowns, self.laplacian = np.arange(len(self.sites)), lattice.laplacian()
         self.values = sparse.identity(len(self.sites), format="csr")
         self.areas = np.full(len(self.sites), lattice.cell_area)
+        self.zones = np.empty((len(self.sites), 0), bool)
 
     def at_points(self, amplitudes: np.ndarray) -> np.ndarray:
         return amplitudes
@@ -38,10 +39,9 @@ class LatticeSpace(Space):
         self, weight: Weight | None = None, left: int | None = None, right: int | None = None
     ) -> sparse.csr_matrix:
         lattice, count = self.lattice, len(self.sites)
-        weight, axes = (
-            weight or (lambda y, z: 1 + 0 * y),
-            [k for k in (left, right) if k is not None],
-        )
+        assert not isinstance(weight, np.ndarray), "zones need elements"
+        weight = weight or (lambda y, z: 1 + 0 * y)
+        axes = [k for k in (left, right) if k is not None]
         if not axes:
             return sparse.diags(weight(*self.sites.T)).tocsr()
         directions, (site, link) = STEPS @ PRIMITIVE, np.nonzero(lattice.neighbours >= 0)

@@ -28,6 +28,27 @@ def gauss_rule(cuts: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(frozen=True)
+class Steps:
+    """A function of x that has its `values` before, between and after the `cuts`, in nm."""
+
+    cuts: tuple[float, ...]
+    values: tuple[float, ...]
+
+    def rise(self, x: float) -> float:
+        """Its value at `x`, less the first."""
+        return self.values[np.searchsorted(self.cuts, x, side="right")] - self.values[0]
+
+    def means(self, starts: np.ndarray, width: float, length: float, power: int) -> np.ndarray:
+        """Its mean over some ranges; harmonic for a `power` of −1. It is even about the ends."""
+        knots = np.array([0, *self.cuts, length])
+        sums = np.append(0, np.cumsum(np.diff(knots) * np.array(self.values, float) ** power))
+        knots, sums = (np.concatenate([-v[:0:-1], v, 2 * v[-1] - v[-2::-1]]) for v in (knots, sums))
+        return (
+            (np.interp(starts + width, knots, sums) - np.interp(starts, knots, sums)) / width
+        ) ** power
+
+
+@dataclass(frozen=True)
 class Slices:
     """`count` slices of `step` nm, at x = (m + ½) step.
 
@@ -70,6 +91,36 @@ class Slices:
         for d, m in np.ndindex(self.reach, self.reach) if self.continuum and walls else ():
             if power == 2 and 2 * m + d < self.reach:
                 stencil[d, [m, self.count - 1 - m - d]] -= weights[2 * m + d + 1]
+        return stencil
+
+    def varying(self, power: int, steps: Steps | None, walls: bool = True) -> np.ndarray:
+        """The `stencil` of f, {f, ∂}/2 or −∂f∂, where f is the rise of some `steps`, or else 1.
+
+        Each link of −∂f∂ has the harmonic mean of f, so a wave of constant f∂ψ is exact wherever
+        the steps fall. Without `walls`, the links that leave the wire are left out.
+        """
+        reach, count, length = self.reach, self.count, self.edges[-1]
+        if steps is None and (walls or power < 2):
+            return self.stencil(power, walls)
+        stencil, weights = np.zeros((reach + 1, count)), self.weights(power)
+        if steps and power == 0:
+            ends = 0, *steps.cuts, length
+            for start, end in zip(ends, ends[1:], strict=False):
+                stencil[0] += steps.rise(start) * self.positive_cover(start, end)
+            return stencil
+        first = np.arange(-reach, count)
+        for d in range(1, reach + 1):
+            links = np.full(len(first), weights[d])
+            if steps:
+                starts, kind = (first + 0.5) * self.step, -1 if power == 2 else 1
+                links *= steps.means(starts, d * self.step, length, kind) - steps.values[0]
+            links *= walls | ((first >= 0) & (first + d < count))
+            stencil[d] += links[reach:]
+            if power == 2:
+                stencil[0] -= links[reach:] + links[reach - d : -d]
+                for m in range((d + 1) // 2):  # the mirror images, as in `stencil`
+                    stencil[d - 1 - 2 * m, m] -= links[reach - 1 - m]
+                    stencil[d - 1 - 2 * m, count + m - d] -= links[reach + count + m - d]
         return stencil
 
     def dispersion(self, phase: np.ndarray | float) -> np.ndarray:

@@ -11,7 +11,7 @@ from hpcsp.device.device import Device
 from hpcsp.electrostatics.external import Sources
 from hpcsp.electrostatics.fixed_charge import FixedCharge
 from hpcsp.geometry.graded_mesh import element_size
-from hpcsp.hamiltonian.listing import hamiltonian_of
+from hpcsp.hamiltonian.listing import Materials, hamiltonian_of
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem, Shell
 from hpcsp.space.grids import ElementGrid, Grid, LatticeGrid
 from hpcsp.space.slices import ONE_SLICE, Slices
@@ -33,7 +33,7 @@ def element_grid(device: Device, level: int) -> ElementGrid:
     """The mesh at some level of refinement, from 0. What the input fixes is met at level 1."""
     asked = device.accuracy
     assert asked
-    size = asked.element_size or element_size(device.layout.outline)
+    size = asked.element_size or element_size(device.geometry, device.layout.outline)
     lower = int(asked.energy >= ROUGH and not asked.degree)
     degree = asked.degree - 1 if asked.degree else 3 - lower
     grading = -lower if asked.grading is None else asked.grading - 1
@@ -65,13 +65,16 @@ def first_resolution(device: Device) -> Resolution:
 
 
 def sources_of(device: Device) -> Sources:
-    sheets, impurities = tuple(device.surface_charges.values()), tuple(device.impurities.values())
+    sheets = tuple(sheet.with_keys(device.key_of) for sheet in device.surface_charges.values())
+    doped = device.semiconductors | {f"dielectrics.{n}": d for n, d in device.dielectrics.items()}
+    doping = tuple((key, part.doping) for key, part in doped.items() if part.doping)
     return Sources(
         tuple(device.voltages.tolist()),
         tuple(part.profile for part in device.conductors.values()),
-        device.wire.band_offset,
-        FixedCharge(device.wire.doping, sheets, impurities, device.chord),
+        Materials(device).host.band_offset,
+        FixedCharge(doping, sheets, tuple(device.impurities.values()), device.chord),
         device.approximations.local_boundaries,
+        tuple(getattr(part, "charge", None) for part in device.conductors.values()),
     )
 
 

@@ -32,6 +32,7 @@ from hpcsp.studies.tuning import tune
 
 # The error that is taken to be left after a step, over the change that the step made.
 LEFT = {"mesh": 0.2, "slices": 0.5, "orbitals": 0.7}
+LEFT_AT_STEPS = 1.5  # of the slices, which are of second order where the material changes
 BUDGET = {"mesh": 0.4, "slices": 0.3, "orbitals": 0.3}  # of the accuracy; what one saves goes on
 SLICE_STEP, ORBITAL_STEP = 1.3, 1.45
 ROUGH_LOOP = 0.1  # of the accuracy: the loop's tolerance in solves that are only compared with
@@ -68,6 +69,7 @@ class Ladder:
             "slices": not adapt or device.lattice.slice is not None,
             "orbitals": device.solver.orbitals is not None,
         }
+        self.left = LEFT | ({"slices": LEFT_AT_STEPS} if hamiltonian_of(device).cuts else {})
         self.first = Resolution(element_grid(device, 0))
         if device.wire.length:
             self.survey = survey(stages, device)
@@ -163,13 +165,13 @@ def _climb(
             trial = replace(trial, orbitals=trial.orbitals + 2) if least else trial
             fine = solve(trial, done < len(parts))
             change = ladder.stages.comm.bcast(difference(solution, fine))
-            from_above = (1 + LEFT[part]) * change
+            from_above = (1 + ladder.left[part]) * change
             # Time goes as n_o³, so the fewer orbitals stay if they are good enough.
             spare = part == "orbitals" and not ladder.fixed[part] and fine.converged
             if least or (spare and from_above < own / 2):
                 errors[part] = from_above
                 break
-            rung, solution, errors[part] = finer, fine, LEFT[part] * change
+            rung, solution, errors[part] = finer, fine, ladder.left[part] * change
             if errors[part] <= allowed:
                 break
     return rung, solution, errors

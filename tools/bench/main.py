@@ -32,27 +32,39 @@ def put(page: str, name: str, text: str) -> str:
     return f"{page[: page.index(start)]}{start}\n{text}\n{page[page.index(end) :]}"
 
 
+def record(name: str, lines: list[str], machine: str) -> None:
+    """Put a row's lines in place of its old ones. Each ends in a comment with the row's name."""
+    page = PAGE.read_text(encoding="utf-8")
+    if name == "model":
+        page = put(page, "model", "\n".join(lines))
+    else:
+        old = re.findall(r"(?m)^(\|.*) <!-- (\w+) --> \|$", page)
+        cells = [pair for pair in old if pair[1] != name and pair[1] in ROWS]
+        cells += [(line.removesuffix(" |"), name) for line in lines]
+        cells.sort(key=lambda pair: list(ROWS).index(pair[1]))
+        table = [f"{line} <!-- {row} --> |" for line, row in cells]
+        page = put(page, "measured", "\n".join([machine, "", HEAD, *table]))
+    PAGE.write_text(page, encoding="utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=f"some of {', '.join(ROWS)}; only printed")
     parser.add_argument("--peer", type=Path, help="a checkout of MajoranaNanowires")
+    parser.add_argument("--write", action="store_true", help="put named rows in the page too")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"there is no row {unknown.pop()}")
-    lines = []
     with tempfile.TemporaryDirectory(prefix="hpcsp-benchmark-") as scratch:
         bench = Bench(Path(scratch), options.peer and options.peer.resolve())
+        machine = hardware(bench)
         for name in options.rows or ROWS:
+            lines = []
             for line in ROWS[name](bench):
                 print(line, flush=True)
-                lines.append((name, line))
-        if not options.rows:
-            table = [line for name, line in lines if name != "model"]
-            page = PAGE.read_text(encoding="utf-8")
-            page = put(page, "measured", "\n".join([hardware(bench), "", HEAD, *table]))
-            page = put(page, "model", "\n".join(line for name, line in lines if name == "model"))
-            PAGE.write_text(page, encoding="utf-8")
-            print(f"Written to {PAGE}")
+                lines.append(line)
+            if options.write or not options.rows:
+                record(name, lines, machine)
 
 
 if __name__ == "__main__":

@@ -169,6 +169,18 @@ def self_energy(bench: Bench) -> Rows:
         yield at_most(case, "a fixed gap", ours, fixed, "s", 3)
 
 
+def planar(bench: Bench) -> Rows:
+    ends = dict.fromkeys(("wire.length", "conductance", "gates.left", "gates.right"), "")
+    changes = ends | {"gates.plunger.x": "", "accuracy.energy": 0.01}
+    ours = bench.run(changes, path=ROOT / "inputs" / "2deg-wire.toml")
+    case = "The 2DEG's infinite wire, to 10 µeV"
+    yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 0.5)
+    ours = bench.run(path=ROOT / "inputs" / "2deg-wire.toml")
+    case = "Its 3 µm wire with conductance, to 50 µeV"
+    yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 5)
+    yield row("Its memory a rank", "", "under 2 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 2)
+
+
 def growth(bench: Bench) -> Rows:
     short, long = bench.run(), bench.run(of_length(20000))
     yield at_most(
@@ -234,6 +246,7 @@ ROWS = {
         continuum,
         error_against_time,
         self_energy,
+        planar,
         peer,
         baseline,
         sweep,

@@ -78,7 +78,9 @@ def disorder(point: Point) -> Figure | None:
     for name, part in profiles.items():
         assert part.profile
         voltage = np.where(
-            point.device.layout.conductor(name).covers(x), part.voltage + part.profile.at(x), np.nan
+            point.device.layout.conductor(name).covers(x),
+            (part.voltage or 0) + part.profile.at(x),
+            np.nan,
         )
         axes[-2].plot(x, voltage, label=" " + literal(name.split(".")[1]))
         axes[-2].set_ylabel("Voltage (mV)")

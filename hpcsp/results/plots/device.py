@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,9 @@ from hpcsp.results.plots.style import COLUMN, literal, panels
 
 SHADES = {
     "wire": ["#F0D96B"],
+    "regions": ["#E39A3B", "#9CC47A", "#C77B6B", "#B59AD0"],
+    "layers": ["#CFD8DC", "#B9CDA5", "#F0D96B", "#E39A3B", "#C77B6B", "#B59AD0"],
+    "substrate": ["#ECEFF1"],
     "superconductors": ["#3F7FBF", "#7FB2E0", "#25507A"],
     "dielectrics": ["#F2C4B5", "#D9E8C8", "#E3D0EA"],
     "gates": ["#333333", "#8C8C8C", "#7A4E2D", "#5E6B3A"],
@@ -23,23 +27,27 @@ SHADES = {
 MOST_SECTIONS = 4
 
 
-def _colours(layout: Layout) -> dict[str, str]:
-    colours: dict[str, str] = {}
+def colours(layout: Layout) -> dict[str, str]:
+    """By the parts' keys."""
+    shades: dict[str, str] = {}
     for region in layout.regions:
         kind = region.key.split(".")[0]
-        earlier = sum(key.split(".")[0] == kind for key in colours)
-        colours[region.key] = SHADES[kind][earlier % len(SHADES[kind])]
-    return colours
+        earlier = sum(key.split(".")[0] == kind for key in shades)
+        shades.setdefault(region.key, SHADES[kind][earlier % len(SHADES[kind])])
+    return shades
 
 
-def _view(layout: Layout) -> tuple[float, float, float, float]:
+def view(layout: Layout) -> tuple[float, float, float, float]:
     """Left, low, right and high of what is worth seeing, in nm."""
-    left, low, right, high = shapely.total_bounds(
-        [r.shape for r in layout.regions if r.form != "plane"]
-    )
-    low = min(region.shape.bounds[1] for region in layout.regions)
+    bounds = shapely.bounds([r.shape for r in layout.regions if r.form != "plane"])
+    ends = bounds[:, ::2].ravel()
+    ends = ends[(ends > layout.box.bounds[0] + 1) & (ends < layout.box.bounds[2] - 1)]
+    under = [
+        r.shape.bounds[1] for r in layout.regions if r.key.startswith(("dielectrics", "gates"))
+    ]
+    low, high = min([bounds[:, 1].min(), *under]), bounds[:, 3].max()
     border = 0.15 * (high - low)
-    return left - border, low - border, right + border, high + border
+    return ends.min() - border, low - border, ends.max() + border, high + border
 
 
 def _solid(region: Region, layout: Layout) -> shapely.Geometry:
@@ -47,15 +55,15 @@ def _solid(region: Region, layout: Layout) -> shapely.Geometry:
     if region.shape.area:
         return region.shape
     left, z, right, _ = region.shape.bounds
-    _, low, _, high = _view(layout)
+    _, low, _, high = view(layout)
     return shapely.box(left, z - 0.04 * (high - low), right, z)
 
 
 def draw_section(axes: Any, layout: Layout, x: float, wire: bool = True) -> None:
     """The parts that are present at `x`."""
-    colours = _colours(layout)
+    shades = colours(layout)
     for region in layout.regions:
-        if region.covers(x) and (wire or region.form != "wire"):
+        if region.covers(x) and (wire or region.form not in ("wire", "zone")):
             for polygon in shapely.get_parts(_solid(region, layout)):
                 polygon = shapely.geometry.polygon.orient(polygon)
                 rings = [
@@ -63,21 +71,34 @@ def draw_section(axes: Any, layout: Layout, x: float, wire: bool = True) -> None
                     for r in (polygon.exterior, *polygon.interiors)
                 ]
                 path = Path.make_compound_path(*rings)
-                axes.add_patch(
-                    PathPatch(path, facecolor=colours[region.key], linewidth=0, zorder=0)
-                )
-    left, low, right, high = _view(layout)
+                axes.add_patch(PathPatch(path, facecolor=shades[region.key], linewidth=0, zorder=0))
+    left, low, right, high = view(layout)
+    flat = right - left > 3.5 * (high - low) and any(r.form == "zone" for r in layout.regions)
     axes.set(
-        xlim=(left, right), ylim=(low, high), aspect="equal", xlabel="$y$ (nm)", ylabel="$z$ (nm)"
+        xlim=(left, right),
+        ylim=(low, high),
+        aspect="auto" if flat else "equal",
+        xlabel="$y$ (nm)",
+        ylabel="$z$ (nm)",
     )
 
 
-def _legend(figure: Figure, device: Device) -> None:
-    handles = []
-    for key, colour in _colours(device.layout).items():
-        part = device.parts.get(key, device.wire)
-        value = f"{part.voltage:g} mV" if hasattr(part, "voltage") else f"ε = {part.permittivity:g}"  # type: ignore[union-attr]
-        handles.append(Patch(facecolor=colour, label=f" {literal(key.split('.')[-1])}, {value}"))
+def _value(device: Device, key: str) -> str:
+    if key in device.conductors:
+        part = device.conductors[key]
+        return "floating" if part.voltage is None else f"{part.voltage:g} mV"
+    material = key in device.further_semiconductors and device.further_semiconductors[key].material
+    region = next(region for region in device.layout.regions if region.key == key)
+    return literal(material) if material else f"ε = {region.permittivity:g}"
+
+
+def legend(figure: Figure, device: Device, keys: Sequence[str] = ()) -> None:
+    """Of the parts with these `keys`, or else of all."""
+    handles = [
+        Patch(facecolor=colour, label=f" {literal(key.split('.')[-1])}, {_value(device, key)}")
+        for key, colour in colours(device.layout).items()
+        if (key in keys if keys else not (device.layers and key in ("wire", "substrate")))
+    ]
     columns = min(len(handles), int(figure.get_figwidth() / 1.4))
     strip = 0.17 * np.ceil(len(handles) / columns) + 0.1
     figure.set_figheight(figure.get_figheight() + strip)
@@ -99,7 +120,7 @@ def cross_sections(device: Device) -> Figure:
         if not device.accuracy:
             panel.scatter(*device.cross_section.sites.T, s=0.6, color="#7a6a20", linewidths=0)
         panel.set_title(f"$x$ = {x:g} nm" if device.wire.length else "")
-    _legend(figure, device)
+    legend(figure, device)
     return figure
 
 
@@ -109,12 +130,12 @@ def side_view(device: Device) -> Figure | None:
         return None
     layout = device.layout
     figure, (axes,) = panels(height=1.9, width=2 * COLUMN)
-    _, low, _, high = _view(layout)
+    _, low, _, high = view(layout)
     middle = layout.outline.polygon.representative_point().x
     knife = shapely.LineString([(middle, low), (middle, high)])
-    colours = _colours(layout)
+    shades = colours(layout)
     for region in layout.regions:
-        solid, colour = _solid(region, layout), colours[region.key]
+        solid, colour = _solid(region, layout), shades[region.key]
         look = {"facecolor": colour, "edgecolor": "white", "linewidth": 0.4}
         pieces = shapely.get_parts(solid.intersection(knife))
         if not solid.intersection(knife).length:
@@ -125,5 +146,5 @@ def side_view(device: Device) -> Figure | None:
         for _, bottom, _, top in shapely.bounds(pieces):
             axes.add_patch(Rectangle((region.x[0], bottom), np.ptp(region.x), top - bottom, **look))
     axes.set(xlim=layout.span, ylim=(low, high), xlabel="$x$ (nm)", ylabel="$z$ (nm)")
-    _legend(figure, device)
+    legend(figure, device)
     return figure

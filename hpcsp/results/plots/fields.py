@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.listing import hamiltonian_of
 from hpcsp.results.plots.device import draw_section
 from hpcsp.results.plots.style import COLOURS, COLUMN, panels
 from hpcsp.results.point import Point
@@ -24,13 +25,9 @@ def draw_map(axes: Any, point: Point, values: np.ndarray, **options: Any) -> Any
     """Values on the sites, among the parts of the middle slice."""
     device = point.device
     draw_section(axes, device.layout, _middle(point), wire=False)
-    axes.fill(
-        *device.layout.outline.corners.T,
-        facecolor="white",
-        edgecolor="k",
-        linewidth=0.5,
-        zorder=0.5,
-    )
+    wire = device.layout.outline
+    for corners in (wire.corners, *([] if wire.hole is None else [wire.hole])):
+        axes.fill(*corners.T, facecolor="white", edgecolor="k", linewidth=0.5, zorder=0.5)
     triangles = point._triangles()
     if not len(triangles):
         return axes.scatter(*point["sites"].T, c=values, **options)
@@ -103,11 +100,28 @@ def orbitals(point: Point) -> Figure:
     return figure
 
 
+def _stored_bands(point: Point) -> Figure:
+    paired = "bdg_bands" in point and "bdg_weights" not in point
+    figure, axes = panels(1, 1 + paired)
+    axes[0].plot(point["normal_k"], point["normal_bands"], color=COLOURS[0])
+    axes[0].axhline(0, color="k", linewidth=0.5, linestyle=":")
+    axes[0].set(xlabel="$k$ (nm$^{-1}$)", ylabel="Energy (meV)", title="Without pairing")
+    if paired:
+        axes[1].plot(point["k"], point["bdg_bands"], color=COLOURS[0])
+        axes[1].set(xlabel="$k$ (nm$^{-1}$)", ylabel="BdG energy (meV)", title="With pairing")
+        axes[1].set_ylim(0, max(5 * point.gap, 1))
+    return figure
+
+
 def bands(point: Point) -> Figure | None:
     """The bands without pairing, and with it; of the middle slice's edges, in a finite wire."""
     device, edges = point.device, _middle_bands(point)[0]
     if any(part.lattice for part in device.superconductors.values()):
         return None  # the shell's own lattice gives other bands
+    if "normal_bands" in point:
+        return _stored_bands(point)
+    if "elements_1" in point:
+        return None  # several materials' bands are no parabolas
     edges = edges[: np.count_nonzero(edges < 0) + 2]
     gaps: np.ndarray = np.zeros(len(edges))
     for name, part in device.superconductors.items():
@@ -117,7 +131,8 @@ def bands(point: Point) -> Figure | None:
         gaps = point["induced_gaps"][: len(edges)]
     if "superconductor_weights" in point.summary:
         gaps = 0 * gaps  # a self-energy's bands are not those of any fixed gap
-    stiffness, rashba, zeeman = device.stiffness, device.wire.rashba, device.zeeman
+    band = hamiltonian_of(device).band(0)
+    stiffness, rashba, zeeman = band.stiffness, band.rashba, band.zeeman
     top = max(edges.max(), 0) + abs(zeeman) + 3
     k = np.linspace(-1, 1, 4001) * (
         np.sqrt((top - edges.min()) / stiffness) + abs(rashba) / stiffness

@@ -10,12 +10,17 @@ from matplotlib.figure import Figure
 
 from hpcsp.device.device import Device
 from hpcsp.errors import InputError
-from hpcsp.results.plots import analyses, convergence, device, fields, style, sweeps
+from hpcsp.results.plots import analyses, convergence, device, fields, layers, style, sweeps
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
 
 FORMATS = ("png", "pdf", "svg")
-OF_DEVICE = {"cross-section": device.cross_sections, "side-view": device.side_view}
+OF_DEVICE = {
+    "cross-section": device.cross_sections,
+    "side-view": device.side_view,
+    "top-view": layers.top_view,
+    "band-diagram": layers.band_diagram,
+}
 OF_POINT = {
     "potential": fields.potential,
     "density": fields.density,

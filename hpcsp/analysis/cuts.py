@@ -1,0 +1,58 @@
+"""Whether the electrons keep away from walls that only end the region in which they are solved."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hpcsp.analysis.findings import Findings
+from hpcsp.device.device import Device
+from hpcsp.geometry.contact import Contact
+from hpcsp.scf.solution import AnySolution, FiniteSolution
+
+SHARE = 0.1  # of the region's size: how far a wall is thought to move
+
+
+def _cuts(device: Device) -> list[str]:
+    """The facets beyond which the semiconductor goes on."""
+    wire = device.layout.outline
+    if device.layers:
+        return ["left", "right", "bottom"] + ["top"] * bool(wire.corners[:, 1].max() < 0)
+    if device.wire.shape != "rectangle" or not any(r.z for r in device.regions.values()):
+        return []
+    # A well that was typed as a rectangle, and continued sideways as a dielectric.
+    around = [r.shape.buffer(1e-3) for r in device.layout.insulators if r.form == "polygon"]
+    return [s for s in ("left", "right") if any(a.contains(wire.lines((s,))) for a in around)]
+
+
+def _pressure(solution: AnySolution, facet: str) -> float:
+    """∮(∂ₙψ)² in nm⁻³ for an electron, in the slice where that counts most. Collective."""
+    wall = solution.greens.space.wall_slopes(Contact((facet,)))
+    if isinstance(solution, FiniteSolution):
+        slopes, density = solution.basis.within_slices(wall), solution.density
+    else:
+        modes = solution.bands.modes
+        slopes, density = (modes @ (wall @ modes.T))[None], solution.bands.matrix[None]
+    electrons = np.einsum("maa->m", density).max()
+    return float(np.einsum("mab,mab->m", slopes, density).max() / max(electrons, 1e-4))
+
+
+def warn_of_cuts(device: Device, solution: AnySolution, found: Findings) -> None:
+    """Collective."""
+    sizes, stiffness = (
+        np.ptp(device.layout.outline.corners, axis=0),
+        solution.problem.hamiltonian.band(0).stiffness,
+    )
+    for key, size, facets in (
+        ("width", sizes[0], ("left", "right")),
+        ("height", sizes[1], ("bottom", "top")),
+    ):
+        pressure = sum(_pressure(solution, facet) for facet in facets if facet in _cuts(device))
+        if (
+            device.accuracy
+            and (shift := SHARE * size * stiffness * pressure) > device.accuracy.energy
+        ):
+            found.warnings.append(
+                f"Charge reaches the {' or '.join(facets)} edge of the quantum region: moving that "
+                f"by a tenth of its {size:g} nm would shift the bands by about {shift:.2g} meV. "
+                f"Empty the layers there with a gate, or raise wire.{key}."
+            )
