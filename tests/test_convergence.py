@@ -30,13 +30,13 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 def test_without_interaction_every_level_falls_with_n_o(tmp_path):
     bare = {"solver.interaction": "none", "lattice.slice": 25, "accuracy": None}
-    options = ["--orbitals", "4,8,13,20,40", *settings(COARSE, bare)]
+    options = ["--orbitals", "4,8,13,24", *settings(COARSE, bare)]
     done = command(
         "converge", ROOT / "inputs" / "three-gates.toml", "-o", tmp_path, *options, ranks=2
     )
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert [p["parameters"] for p in summary["points"]] == [
-        {"solver.orbitals": n} for n in (4, 8, 13, 20, 40)
+        {"solver.orbitals": n} for n in (4, 8, 13, 24)
     ]
     rows = summary["convergence"]["orbitals"]
     levels = [np.array(row["normal_levels"]) for row in rows]

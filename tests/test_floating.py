@@ -81,6 +81,7 @@ def test_a_finite_wires_gate_has_its_charge(workspace):
     assert induced > 0.005 and charge == pytest.approx(8, abs=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:solver.orbitals")
 def test_what_fixed_charges_and_profiles_induce(workspace):
     """Gauss's law, by reciprocity: they induce what they do to that gate's unit potential."""
     empty = {"solver.interaction": "none", "solver.orbitals": 1}

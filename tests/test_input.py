@@ -97,7 +97,7 @@ MISTAKES = [
     ({"wire.doping": 1e17}, r"cm\^-3"),
     ({"wire.length": 2}, "2 um"),
     ({"wire.length": 2005}, "no whole number of slices"),
-    ({"wire.material": "GaAs"}, "InSb or InAs"),
+    ({"wire.material": "GaN"}, "no known material. Use InAs, InSb"),
     ({"wire.shape": "rectangle"}, "takes width and height"),
     ({"conditions.temperature": -1}, "conditions.temperature"),
     ({"wire.material": None, "conditions.field": 1}, "g factor"),

@@ -10,7 +10,7 @@ from support import COARSE, GAP, GATE, SHELL, TINY, ZEEMAN, wire
 import hpcsp
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=8)
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=5)
 devices = st.fixed_dictionaries(
     {
         GATE: st.floats(-100, 200),

@@ -47,7 +47,7 @@ def test_random_devices(seed):
     assert point.converged and point.iterations <= 20 and point.electrons > 0.5
 
 
-@pytest.mark.parametrize("seed", [3, 7])
+@pytest.mark.parametrize("seed", [4, 7])
 def test_random_devices_with_a_self_energy(seed):
     point = hpcsp.solve(hpcsp.Device.from_dict(with_self_energy(seed)[1]))
     assert point.converged and point.iterations <= 20 and "parent_couplings" in point

@@ -117,6 +117,7 @@ def test_oxides_follow_the_steps_under_them_across_and_along():
     assert not list(layout.contacts())
 
 
+@pytest.mark.filterwarnings("ignore:accuracy.energy")
 def test_a_gate_over_a_step_along_x_is_one_conductor():
     """The same device, typed as a polygon for each stretch."""
     common = {

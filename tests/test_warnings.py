@@ -62,9 +62,11 @@ ACROSS = {
 def test_the_spacings_error_against_a_finer_lattice(name):
     device = ACROSS[name]()
     point = hpcsp.solve(device)
-    finer = hpcsp.solve(device.replace({"lattice.spacing": device.lattice.spacing / 3}))
+    # A smooth problem's error falls as a², which lets a coarser and quicker lattice give it.
+    ratio, left = (3, 0) if name == "notch" else (2, 1 / 4)
+    finer = hpcsp.solve(device.replace({"lattice.spacing": device.lattice.spacing / ratio}))
     filled = point.band_edges <= max(point.band_edges[0], 0)
-    error = abs(finer.band_edges - point.band_edges)[filled].max()
+    error = abs(finer.band_edges - point.band_edges)[filled].max() / (1 - left)
     assert 0.5 < quoted(point, "lattice.spacing") / error < 2.5
 
 

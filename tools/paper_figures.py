@@ -22,10 +22,10 @@ ORBITALS = (4, 8, 13, 20, 30, 40)
 
 
 def coarse(device: hpcsp.Device) -> hpcsp.Device:
-    """The same study on a lattice of 61 sites, with at most three values of each key."""
-    changes: dict[str, object] = {"lattice.spacing": 10, "lattice.slice": 25}
+    """The same study on a lattice of 61 sites, with the first and last value of each key."""
+    changes: dict[str, object] = {"lattice.spacing": 10, "lattice.slice": 50}
     for key, values in device.axes.items():
-        changes[f"sweep.{key}"] = list(values[:: max(1, len(values) // 2)])
+        changes[f"sweep.{key}"] = list(values[:: max(1, len(values) - 1)])
     if device.superconductors["shell"].lattice:
         shell = {"mass": -0.2, "chemical_potential": -10, "hopping": 4}
         changes |= {"superconductors.shell.lattice": shell, "superconductors.shell.parent_gap": 1}
