@@ -161,6 +161,20 @@ def test_the_middle_of_a_finite_heterostructure_is_the_infinite_one():
     assert infinite.band_edges[0] > -15
 
 
+def test_the_infinite_wires_analyses_in_several_materials():
+    shell = {"facets": ["top"], "thickness": 5, "voltage": 0, "gamma": 0.3, "parent_gap": 0.3}
+    asked = {"topology": True, "reciprocal_capacitance": True, "frozen_orbitals": True}
+    changes = well_at(4) | {"superconductors.shell": shell, "solver.interaction": "full"}
+    changes |= {"wire.g_factor": 2, "regions.well.g_factor": -15, "conditions.field": 1}
+    changes |= {"analysis": asked, "accuracy": {"energy": 1, "degree": 3, "grading": 0}}
+    point = solve(WELL, changes, {"solver.levels": 2})
+    static = solve(WELL, changes, {"approximations.static_pairing": True, "conditions.field": 0})
+    assert point.converged and abs(point.frozen_errors[0]) < 0.01
+    assert point.mu_shifts_perturbative[0] == pytest.approx(point.mu_shifts[0], abs=1e-3)
+    assert -15 < point.effective_g_factors[0] / (1 - point.superconductor_weights[0]) < -10
+    assert static.gap == pytest.approx(0.3 * 0.3 / 0.6, abs=1e-3)
+
+
 def transmission(energy, stiffness, edges, widths):
     """Through steps, between two leads like the first."""
     k = np.sqrt((energy - edges + 0j) / stiffness)

@@ -374,3 +374,17 @@ def test_a_run_of_the_last_release_is_still_known_by_its_input(tmp_path):
     with h5py.File(tmp_path / "results.h5") as file:
         device = hpcsp.Device.from_dict(json.loads(file.attrs["input"]))
     assert "site_weights" not in hpcsp.run(device, tmp_path)[0]
+
+
+def test_lever_arms_and_the_papers_corrections_have_the_self_energy():
+    short = {"wire.length": 200, "solver.orbitals": 2, "solver.levels": 2, GATE: -60}
+    device = wire(COARSE, short, SELF_ENERGY, {"conditions.temperature": 0.2})
+    point = hpcsp.solve(device.replace({"analysis": {"lever_arms": True, "self_interaction": 1}}))
+    up, down = (hpcsp.solve(device.replace({GATE: -60 + step})) for step in (0.2, -0.2))
+    slopes = (up.energies - down.energies) / 0.4
+    assert point.converged and abs(slopes).max() > 1e-4
+    np.testing.assert_allclose(point.level_lever_arms["gates.back"], slopes, atol=5e-5)
+    assert abs(point.corrected_energies[0] - point.energies[0]) > 1e-3
+    unmixed = hpcsp.solve(device.replace({"approximations.no_orbital_mixing": True}))
+    assert not unmixed["parent_couplings"][..., 0, 1].any()
+    np.testing.assert_allclose(unmixed.energies, point.energies, atol=0.01)

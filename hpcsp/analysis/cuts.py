@@ -9,6 +9,7 @@ from hpcsp.device.device import Device
 from hpcsp.geometry.contact import Contact
 from hpcsp.scf.solution import AnySolution, FiniteSolution
 
+WALLS = {"width": ("left", "right"), "height": ("bottom", "top")}
 SHARE = 0.1  # of the region's size: how far a wall is thought to move
 
 
@@ -38,19 +39,14 @@ def _pressure(solution: AnySolution, facet: str) -> float:
 
 def warn_of_cuts(device: Device, solution: AnySolution, found: Findings) -> None:
     """Collective."""
-    sizes, stiffness = (
-        np.ptp(device.layout.outline.corners, axis=0),
-        solution.problem.hamiltonian.band(0).stiffness,
-    )
-    for key, size, facets in (
-        ("width", sizes[0], ("left", "right")),
-        ("height", sizes[1], ("bottom", "top")),
+    if not device.accuracy or not (cuts := _cuts(device)):
+        return
+    stiffness = solution.problem.hamiltonian.band(0).stiffness
+    for (key, facets), size in zip(
+        WALLS.items(), np.ptp(device.layout.outline.corners, axis=0), strict=True
     ):
-        pressure = sum(_pressure(solution, facet) for facet in facets if facet in _cuts(device))
-        if (
-            device.accuracy
-            and (shift := SHARE * size * stiffness * pressure) > device.accuracy.energy
-        ):
+        pressure = sum(_pressure(solution, facet) for facet in facets if facet in cuts)
+        if (shift := SHARE * size * stiffness * pressure) > device.accuracy.energy:
             found.warnings.append(
                 f"Charge reaches the {' or '.join(facets)} edge of the quantum region: moving that "
                 f"by a tenth of its {size:g} nm would shift the bands by about {shift:.2g} meV. "

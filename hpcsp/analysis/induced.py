@@ -77,6 +77,9 @@ def _of_self_energy(
     edges, _, constants, gammas = proximity.in_bands(transverse)
     _warn_of_window(solution.problem.hamiltonian, edges, np.einsum("jmaa->ma", gammas), found)
     middle, levels = len(edges) // 2, solution.problem.levels
+    if isinstance(solution, FiniteSolution) and solution.wire.elements:
+        # In several materials the highest orbitals are no bands, but changes of their shapes.
+        levels = min(levels, max(int(np.count_nonzero(edges[middle] < proximity.window)), 1))
     own = own_couplings(edges[middle], gammas[:, middle])
     gaps, weights = band_gaps(SelfEnergy.of(proximity.parents, gammas), own, fixed)
     _report_constants(solution, constants, found)

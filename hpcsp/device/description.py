@@ -31,14 +31,16 @@ def _layout(geometry: Geometry, chord: float) -> Layout:
 
 def _needs_elements(given: dict[str, Any]) -> bool:
     """Whether an input has something that the paper's lattice does not."""
-    tables = [given.get("wire")]
-    for kind in ("superconductors", "dielectrics", "gates", "surface_charges"):
-        tables += given[kind].values() if isinstance(given.get(kind), dict) else ()
-    keys = {"inner_radius", "hole", "y", "conformal", "on", "between", "inside", "doping"}
-    own = (keys - {"doping"} if table is tables[0] else keys for table in tables)
-    return bool(given.get("regions") or given.get("layers")) or any(
-        isinstance(table, dict) and any(map(table.get, some))
-        for table, some in zip(tables, own, strict=True)
+
+    def has(table: Any, *keys: str) -> bool:
+        return isinstance(table, dict) and any(map(table.get, keys))
+
+    kinds = [given.get(k) for k in ("superconductors", "dielectrics", "gates", "surface_charges")]
+    parts = [part for kind in kinds if isinstance(kind, dict) for part in kind.values()]
+    return (
+        has(given, "regions", "layers")
+        or has(given.get("wire"), "inner_radius", "hole")
+        or any(has(part, "y", "conformal", "on", "between", "inside", "doping") for part in parts)
     )
 
 

@@ -34,8 +34,9 @@ def _settings(device: Description, key: str, part: Superconductor) -> Iterator[s
 
 def _contact(device: Description, layout: Layout, key: str, part: Superconductor) -> Iterator[str]:
     wire, (start, end) = layout.outline, layout.conductor(key).x
-    if device.wire.length and not (start < device.wire.length and end > 0):
-        yield f"{key}.x: lies past the wire's end, so it cannot couple to it. Move it."
+    beyond = device.wire.length and not (start < device.wire.length and end > 0)
+    if beyond and (part.gamma or part.induced_gap):
+        yield f"{key}.x: lies past the wire's end, so no band can have that coupling. Move it."
     if part.deposited and part.contact.lines(wire).length < SHORTEST_CONTACT:
         yield f"{key}.y: is not over the quantum region, so it cannot couple. Raise wire.width."
     elif part.vertices and device.wire.shape == "circle":

@@ -86,11 +86,8 @@ class ProximitisedWire(FiniteWire):
         with self.monitor.stage("BdG levels"):
             wire = self.bare.plus(potential)
             form = wire.chiral()
-            bath, wanted = (
-                wire.bath(form, broadened=False),
-                min(form.copies * count, form.chain.size),
-            )
-            found = []
+            bath = wire.bath(form, broadened=False)
+            wanted, found = min(form.copies * count, form.chain.size), []
             if bath.top:
                 bound = BoundLevels(self.solver, form, bath, 0.01 * self.tolerance)
                 linear = Linearised.of(form, bath)

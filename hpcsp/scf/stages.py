@@ -123,10 +123,8 @@ class Stages:
         return self._result(grid, "table", slices, make)
 
     def interaction(self, problem: FiniteProblem) -> SlicedGreens | Table | WithFloating:
-        choice, floating = (
-            self.table if problem.translation_invariant else self.sliced,
-            problem.sources.floating,
-        )
+        choice = self.table if problem.translation_invariant else self.sliced
+        floating = problem.sources.floating
         grounded = choice(problem.grid, problem.slices)
         if not floating:
             return grounded
@@ -232,11 +230,8 @@ class Stages:
         """Stage 2: `count` orbitals for each slice."""
 
         def make() -> Basis:
-            modes, auxiliary, space = (
-                self.modes(problem, count),
-                self.auxiliary(problem),
-                self.greens(problem.grid).space,
-            )
+            modes, auxiliary = self.modes(problem, count), self.auxiliary(problem)
+            space = self.greens(problem.grid).space
             wire, hamiltonian = (self.comm, space, problem.slices), problem.hamiltonian
             orbitals = np.ascontiguousarray(modes.shapes[:, :count]), modes.profile
             if problem.slices.continuum:

@@ -50,6 +50,9 @@ def _sizes(device: Device, grid: Grid) -> tuple[float, float, float]:
         cells += 50 * 1.7**grid.grading
     if len({contents for _, contents in layout.stretches()}) > 1:
         cells += 1.5 * (1 + grid.grading) * layout.outline.polygon.length / grid.size
+    if grid.geometry.decay:  # flat elements along the zones, and slower growth around
+        cells = 2 * cells + 2 * sum(zone.shape.length for zone in layout.zones) / grid.size
+        around *= 3
     each = grid.degree**2 / 2
     return cells * each, cells * (grid.degree + 1) ** 2 * 0.7, (cells + around) * each
 

@@ -171,12 +171,12 @@ def self_energy(bench: Bench) -> Rows:
 
 def planar(bench: Bench) -> Rows:
     ends = dict.fromkeys(("wire.length", "conductance", "gates.left", "gates.right"), "")
-    changes = ends | {"gates.plunger.x": "", "accuracy.energy": 0.01}
+    changes = ends | {"gates.plunger.x": "", "accuracy.energy": 0.01, "conditions.field": 1}
     ours = bench.run(changes, path=ROOT / "inputs" / "2deg-wire.toml")
     case = "The 2DEG's infinite wire, to 10 µeV"
     yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 0.5)
-    ours = bench.run(path=ROOT / "inputs" / "2deg-wire.toml")
-    case = "Its 3 µm wire with conductance, to 50 µeV"
+    ours = bench.run({"conditions.field": 2}, path=ROOT / "inputs" / "2deg-wire.toml")
+    case = "Its 3 µm wire with conductance, to 0.2 meV"
     yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 5)
     yield row("Its memory a rank", "", "under 2 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 2)
 
