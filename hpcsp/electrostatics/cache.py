@@ -29,7 +29,7 @@ from hpcsp.space.grids import CSR, Grid
 KIND = "Green's functions"
 # Raise it with any change to the mesh, the planes or the file. It is part of the file's name, so
 # that releases can share a folder.
-FORMAT = 3
+FORMAT = 4
 OPTION = "--cache or $HPCSP_CACHE"
 
 

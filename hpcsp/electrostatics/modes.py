@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
+from scipy.sparse.csgraph import connected_components
 
 from hpcsp.electrostatics.section import Section
 from hpcsp.parallel.runtime import destroying, local_matrix, split
@@ -31,7 +32,7 @@ class Modes:
 Pencil = tuple[sparse.csc_matrix, sparse.csc_matrix | None]  # K and M; None is the identity
 
 
-def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_matrix]:
+def _by_parity(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_matrix]:
     """Columns of unit mass that span the free nodes: even and odd ones, if nothing mixes those."""
     size = len(section.free)
     scale = sparse.diags(section.mass.diagonal()[section.free] ** -0.5).tocsr()
@@ -47,6 +48,15 @@ def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_m
     even = (identity + identity[:, image]) @ sparse.diags(np.where(own == image, 0.5, 0.5**0.5))
     odd = (identity - identity[:, image]) * 0.5**0.5
     return [scale @ even.tocsc()[:, own <= image], scale @ odd.tocsc()[:, own < image]]
+
+
+def _subspaces(section: Section, mirror: np.ndarray | None) -> list[sparse.csr_matrix]:
+    """Those, cut apart where a conductor shields one side from the other, as a top gate does."""
+    links, spaces = (abs(section.stiffness) + abs(section.mass))[section.free][:, section.free], []
+    for space in _by_parity(section, mirror):
+        count, side = connected_components(abs(space).T @ links @ abs(space))
+        spaces += [space.tocsc()[:, side == each].tocsr() for each in range(count)]
+    return spaces
 
 
 def _pencil(section: Section, space: sparse.csr_matrix) -> Pencil:
@@ -158,7 +168,9 @@ def find_modes(comm: Comm, sections: list[Section], mirror: np.ndarray | None) -
     Groups of ranks take the sections, and the even and odd halves of symmetric ones.
     """
     tasks = [(s, space) for s in sections for space in _subspaces(s, mirror)]
-    groups, found = min(len(tasks), comm.size), {}
+    tasks.sort(key=lambda task: -task[1].shape[1])
+    large = sum(2 * space.shape[1] > tasks[0][1].shape[1] for _, space in tasks)
+    groups, found = min(large, comm.size), {}
     with split(comm, comm.rank % groups) as group, together(comm):
         for task in range(comm.rank % groups, len(tasks), groups):
             found[task] = _diagonalise(group, _pencil(*tasks[task]))

@@ -68,11 +68,16 @@ class Drawing:
         return int(self.geo.addPlaneSurface(loops))
 
     def triangulate(
-        self, surfaces: Sequence[int], sources: list[tuple[list[int], float]], growth: float
+        self,
+        surfaces: Sequence[int],
+        sources: list[tuple[list[int], float]],
+        growth: float,
+        doubling: float | None = None,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The nodes, the triangles, and each triangle's face.
 
         Each of `sources` is some points and the elements' size there, from which they grow.
+        The `growth` may double at a distance of `doubling` nm, on the way to three times its value.
         """
         gmsh, sizes = self.gmsh, []
         fields = gmsh.model.mesh.field
@@ -80,7 +85,8 @@ class Drawing:
             distance = fields.add("Distance")
             fields.setNumbers(distance, "PointsList", points)
             sizes.append(fields.add("MathEval"))
-            fields.setString(sizes[-1], "F", f"{size:.9f} + {growth:.9f} * F{distance}")
+            faster = f" * (3 - 2 / (1 + F{distance} / {doubling:.3f}))" if doubling else ""
+            fields.setString(sizes[-1], "F", f"{size:.9f} + {growth:.9f} * F{distance}{faster}")
         smallest = fields.add("Min")
         fields.setNumbers(smallest, "FieldsList", sizes)
         fields.setAsBackgroundMesh(smallest)

@@ -30,7 +30,8 @@ SMALLEST = 2e-3  # nm
 SKIN_RATIO = 5.0  # between the thicknesses of the layers of elements on a conductor that ends
 # With thin wells: the elements' largest size in nm, their growth, and their size at a corner over
 # its distance from a flat element. Such devices have far stronger fields beside the electrons.
-WELL_SIZE, WELL_GROWTH, FLAT = 22.0, 0.8, 0.6
+WELL_SIZE, WELL_GROWTH, FLAT = 36.0, 0.8, 0.6
+DOUBLING = 100.0  # nm, at which that growth has doubled: thin layers make far elements costly
 DECAY_LINES = (2.5, 7.0)  # in decay lengths from a well
 LEAST_WEIGHT = 0.1  # even a far corner in vacuum counts in a capacitance
 
@@ -156,6 +157,8 @@ def graded_mesh(
     flat = [line for line in _round_wells(geometry, layout, size) if line.length > TOUCH]
     for corner in corners:
         width = min(corner.edge, 4 * corner.room)
+        if flat and _corner_size(corner, layout, tolerance) == np.inf:
+            continue  # where thin layers only meet a wall, flat elements are right
         if flat and _corner_size(corner, layout, tolerance) < size:
             # Rings round a corner are no use if they are copies of flat elements.
             apart = shapely.distance(shapely.Point(corner.place), flat)
@@ -173,9 +176,8 @@ def graded_mesh(
         surfaces = [drawing.face(face) for face in faces]
         sources = [([*map(drawing.point, places)], h) for h, places in sorted(by_size.items())]
         gmsh.model.geo.synchronize()
-        places, triangles, face_of = drawing.triangulate(
-            surfaces, sources, WELL_GROWTH if flat else GROWTH
-        )
+        growth = (WELL_GROWTH, DOUBLING) if flat else (GROWTH,)
+        places, triangles, face_of = drawing.triangulate(surfaces, sources, *growth)
     cells = np.column_stack([triangles, face_of])
     for corner in corners:
         if corner.place[0] > -GRID or not symmetric:
