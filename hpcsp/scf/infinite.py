@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg.blas import dsymv
 
 from hpcsp.hamiltonian.bands import Band, Response
 from hpcsp.scf.filling import fill
@@ -82,7 +83,7 @@ def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """For a few rows, BLAS's matrix product spends longer packing `matrix` (which is
     symmetric) than using it.
     """
-    return rows @ matrix if len(rows) > 4 else np.array([matrix @ row for row in rows])
+    return rows @ matrix if len(rows) > 4 else np.array([dsymv(1, matrix.T, row) for row in rows])
 
 
 def load_of(space: Space, modes: np.ndarray, matrix: np.ndarray) -> np.ndarray:

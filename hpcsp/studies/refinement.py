@@ -1,6 +1,6 @@
 """Solving the continuum problem to a given accuracy.
 
-The mesh, the slices and n_o are refined one after the other, each until a step changes the answer
+n_o, the slices and the mesh are refined one after the other, each until a step changes the answer
 little enough. Every solve starts from the one before. A step's change is about the error of its
 coarser side, so a known share of it is left in the finer.
 """
@@ -91,8 +91,8 @@ class Ladder:
         return whole_levels(self.stages, problem, count) if self.survey.uniform else count
 
     def parts(self) -> list[str]:
-        """Orbitals come first, as too few would spoil the other comparisons."""
-        return ["orbitals", "mesh", "slices"] if self.device.wire.length else ["mesh"]
+        """Too few orbitals would spoil the other comparisons, and a finer mesh costs most."""
+        return ["orbitals", "slices", "mesh"] if self.device.wire.length else ["mesh"]
 
     def above(self, rung: _Rung, part: str, steps: int) -> _Rung | None:
         """The next rung after so many `steps` in one part, unless that is as far as it goes."""

@@ -78,6 +78,7 @@ def survey(stages: Stages, device: Device) -> Survey:
     allowed = asked.energy * (0.8 if device.solver.interaction == "full" else 0.2)
     energy = max(-edges.min(), 0) + abs(band.zeeman) + 2 + 4 * device.thermal_energy
     phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
-    step = min(phase * math.sqrt(band.stiffness / energy), size * (0.8 if uniform else 0.5))
+    smooth = uniform or device.geometry.decay  # a thin well's elements are small for its own sake
+    step = min(phase * math.sqrt(band.stiffness / energy), size * (0.8 if smooth else 0.5))
     step = min([step, *_axial_steps(device)])
     return Survey(in_steps(max(length / step, 15)), orbitals, uniform)

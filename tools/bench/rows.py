@@ -176,7 +176,7 @@ def planar(bench: Bench) -> Rows:
     case = "The 2DEG's infinite wire, to 10 µeV"
     yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 0.5)
     ours = bench.run({"conditions.field": 2}, path=ROOT / "inputs" / "2deg-wire.toml")
-    case = "Its 3 µm wire with conductance, to 0.2 meV"
+    case = "Its 3 µm wire with conductance, to 20 µeV"
     yield at_most(case, "one dense diagonalisation", ours.seconds, dense(bench), "s", 5)
     yield row("Its memory a rank", "", "under 2 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 2)
 
