@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from support import GAP, GATE, INFINITE, KINETIC, ROOT, SHELL, SMALL, ZEEMAN, wire
 
-from hpcsp.errors import InputError
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.wires import solve_finite, solve_infinite
@@ -46,7 +45,11 @@ def test_the_worked_term_gives_each_band_its_own_zeeman_energy(comm):
     np.testing.assert_allclose(solution.levels.energies, levels(SLOPE), rtol=0, atol=1e-6)
 
 
-def test_an_infinite_wire_refuses_it(comm):
-    problem = with_worked_term(wire(SMALL, INFINITE))
-    with Stages(comm, None, Monitor()) as stages, pytest.raises(InputError, match="parabolic"):
-        solve_infinite(stages, problem)
+def test_an_infinite_wire_takes_it_too(comm):
+    device = wire(SMALL, FLAT, PLAIN, INFINITE, {GAP: 0})
+    with Stages(comm, None, Monitor()) as stages:
+        electrons = solve_infinite(stages, with_worked_term(device)).electrons.sum()
+    across = np.linalg.eigvalsh(device.cross_section.laplacian().toarray())
+    depths = 25 - KINETIC / 0.014 * across + np.outer([1, -1], 1.2 + SLOPE * across)
+    filled = np.sqrt(np.maximum(depths, 0) * 0.014 / KINETIC).sum() / np.pi
+    assert electrons == pytest.approx(filled, rel=1e-5)

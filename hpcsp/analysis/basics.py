@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
-from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Z
+from hpcsp.hamiltonian.parabolas import at, farthest, with_edges
 from hpcsp.parallel.shares import Comm
-from hpcsp.scf.infinite import Bands
-from hpcsp.scf.mixed_bands import MixedBands
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
-from hpcsp.solvers.chain import kron
 from hpcsp.space.across import Space
 
 K_POINTS = 101
@@ -25,18 +22,18 @@ def _space_arrays(space: Space, found: Findings) -> str:
     return space.unit
 
 
-def _dispersion(band: MixedBands, bands: Bands, found: Findings) -> None:
-    """The bands without pairing, which in several materials are no parabolas."""
-    zeeman, rashba, stiffness = band.matrices(bands.modes)
-    depth = max(-bands.edges.min(), 0) + band.zeeman + band.spin_orbit_energy + 3
-    k = np.linspace(0, 1.2 * np.sqrt(depth / stiffness[0, 0]), K_POINTS)[:, None, None]
-    spinless = np.diag(bands.edges) + k**2 * stiffness
-    energies = np.linalg.eigvalsh(
-        kron(np.eye(2), spinless) + kron(SIGMA_X, k * rashba) + kron(SIGMA_Z, zeeman)
+def _dispersion(
+    terms: np.ndarray, edges: np.ndarray, shown: int, even: bool, found: Findings
+) -> None:
+    """The first `shown` bands without pairing, where they are no parabolas."""
+    terms = with_edges(terms, edges)
+    k = 1.1 * farthest(terms[:, :: len(edges), :: len(edges)], max(edges[0], 0) + 3)
+    k = np.linspace(0, k, K_POINTS) if even else np.linspace(-k, k, 2 * K_POINTS - 1)
+    branches = shown * terms.shape[1] // len(edges)
+    found.store("normal_k", k, "nm^-1", "k")
+    found.store(
+        "normal_bands", np.linalg.eigvalsh(at(terms, k))[:, :branches], "meV", "k", "branch"
     )
-    shown = min(np.count_nonzero(bands.edges < 0) + 2, len(bands.edges[bands.true]))
-    found.store("normal_k", k.ravel(), "nm^-1", "k")
-    found.store("normal_bands", energies[:, : 2 * shown], "meV", "k", "branch")
 
 
 def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
@@ -52,14 +49,15 @@ def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
     offsets = problem.hamiltonian.offsets(space, np.zeros(1))[0]
     found.store("potential", solution.external + solution.hartree + offsets, "meV", "site")
     found.store("hartree", solution.hartree, "meV", "site")
-    if isinstance(solution.band, MixedBands) and solution.band.shares is not None:
-        _dispersion(solution.band, bands, found)
+    if (mixture := solution.mixture) and mixture.section.mixes:
+        even = mixture.section.is_band
+        _dispersion(mixture.terms, bands.edges[mixture.inside], bands.mixed, even, found)
 
 
 def finite_basics(solution: FiniteSolution, found: Findings) -> None:
     problem, wire, levels = solution.problem, solution.wire, solution.levels
     slices, orbitals, _ = wire.transverse.shape
-    occupations = np.einsum("maa->a", solution.density)
+    occupations = np.einsum("maa->a", solution.density).real
     found.report(
         band_edges=solution.band_edges[: problem.levels],
         line_density=solution.line_density.mean(),
@@ -74,6 +72,12 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
         states = states / np.sqrt(np.where(weights > 0, weights, 1))
         found.report(superconductor_weights=1 - weights)
         found.store("parent_couplings", sigma.couplings, "meV", "superconductor", *MATRIX)
+        if sigma.pairs is not None:
+            found.store("parent_pairings", sigma.pairs, "meV", "superconductor", *MATRIX)
+    if wire.elements or not problem.hamiltonian.is_band:
+        edges, shapes = np.linalg.eigh(wire.transverse[slices // 2])
+        terms, shown = wire.terms_at(slices // 2, shapes), np.count_nonzero(edges < 0) + 1
+        _dispersion(terms, edges, shown, problem.hamiltonian.is_band, found)
     states = np.moveaxis(states, -1, 0).reshape(
         -1, slices, 2, problem.hamiltonian.components, orbitals
     )

@@ -7,6 +7,7 @@ import numpy as np
 from hpcsp.analysis.findings import Findings
 from hpcsp.device.device import Device
 from hpcsp.geometry.contact import Contact
+from hpcsp.hamiltonian.section import between
 from hpcsp.scf.solution import AnySolution, FiniteSolution
 
 WALLS = {"width": ("left", "right"), "height": ("bottom", "top")}
@@ -32,9 +33,9 @@ def _pressure(solution: AnySolution, facet: str) -> float:
         slopes, density = solution.basis.within_slices(wall), solution.density
     else:
         modes = solution.bands.modes
-        slopes, density = (modes @ (wall @ modes.T))[None], solution.bands.matrix[None]
-    electrons = np.einsum("maa->m", density).max()
-    return float(np.einsum("mab,mab->m", slopes, density).max() / max(electrons, 1e-4))
+        slopes, density = between(wall, modes)[None], solution.bands.matrix[None]
+    electrons = np.einsum("maa->m", density).real.max()
+    return float(np.einsum("mab,mba->m", slopes, density).real.max() / max(electrons, 1e-4))
 
 
 def warn_of_cuts(device: Device, solution: AnySolution, found: Findings) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from hpcsp.analysis.findings import Findings
 from hpcsp.hamiltonian.interface import DEGENERATE, Interface, own_couplings
 from hpcsp.hamiltonian.pairing import uniform_gap
+from hpcsp.hamiltonian.section import between
 from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy, fade
 from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
@@ -75,7 +76,7 @@ def _of_self_energy(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Report on the middle slice, and give its γ_mn, gaps and weights in the parents."""
     edges, _, constants, gammas = proximity.in_bands(transverse)
-    _warn_of_window(solution.problem.hamiltonian, edges, np.einsum("jmaa->ma", gammas), found)
+    _warn_of_window(solution.problem.hamiltonian, edges, np.einsum("jmaa->ma", gammas).real, found)
     middle, levels = len(edges) // 2, solution.problem.levels
     if isinstance(solution, FiniteSolution) and solution.wire.elements:
         # In several materials the highest orbitals are no bands, but changes of their shapes.
@@ -107,14 +108,14 @@ def infinite_couplings(
     modes, edges = solution.bands.modes[solution.bands.true], solution.band_edges
     space = solution.greens.space
     walls = (space.wall_slopes(interface.contact) for interface in hamiltonian.interfaces)
-    slopes = np.array([modes @ (wall @ modes.T) for wall in walls])[:, None]
+    slopes = np.array([between(wall, modes) for wall in walls])[:, None]
     if hamiltonian.parents:
         proximity = Proximity(hamiltonian.parents, hamiltonian.window, ONE_SLICE, slopes)
         fixed, transverse = uniform_gap(hamiltonian.pairings), np.diag(edges)[None]
         matrix, gaps, weights = _of_self_energy(solution, proximity, transverse, fixed, found)
         found.report(superconductor_weights=weights[:levels])
         if g_factors is not None:
-            own = space.at_points(modes) ** 2 @ g_factors
+            own = abs(space.at_points(modes)) ** 2 @ g_factors
             found.report(effective_g_factors=(own * (1 - weights))[:levels])
     else:
         constants = _constants(hamiltonian.interfaces, ONE_SLICE, edges[None], slopes)
@@ -132,10 +133,10 @@ def finite_couplings(solution: FiniteSolution, found: Findings) -> None:
     """The bands' gaps in the middle slice. Collective."""
     wire, basis, middle = solution.wire, solution.basis, len(solution.density) // 2
     if isinstance(wire.proximity, Proximity):
-        fixed = max(wire.pairing[middle, 0, 0], 0)
+        fixed = np.linalg.norm(wire.pairing[middle, 0])
         gaps = _of_self_energy(solution, wire.proximity, wire.transverse, fixed, found)[1]
     else:
-        interfaces, gaps = wire.hamiltonian.interfaces, wire.pairing[middle].diagonal()
+        interfaces, gaps = wire.hamiltonian.interfaces, abs(wire.pairing[middle].diagonal())
         slopes = basis.wall_slopes(interfaces)
         constants = _constants(interfaces, wire.slices, basis.energies[:, :-1], slopes)
         _report_constants(solution, constants, found)

@@ -41,15 +41,19 @@ def interaction_tensor(
     """The paper's ν̃ between each slice (α, β) and the middle one (γ, δ), and how it decays."""
     count = min(count, solution.basis.count)
     middle = len(solution.density) // 2
-    tensor = np.empty((len(solution.density), *[count] * 4))
+    tensor = np.zeros((len(solution.density), *[count] * 4), solution.density.dtype)
     for gamma, delta in itertools.combinations_with_replacement(range(count), 2):
-        density = np.zeros(solution.density.shape)
-        density[middle, gamma, delta] += 0.5
-        density[middle, delta, gamma] += 0.5
-        tensor[..., gamma, delta] = tensor[..., delta, gamma] = hartree(density)[:, :count, :count]
+        # The potential of φ_γ* φ_δ, from those of its real and imaginary parts.
+        for part in (1, 1j) if np.iscomplexobj(tensor) and gamma != delta else (1,):
+            density = np.zeros_like(solution.density)
+            density[middle, gamma, delta] += part / 2
+            density[middle, delta, gamma] += np.conj(part) / 2
+            potential = hartree(density)[:, :count, :count]
+            tensor[..., gamma, delta] += part * potential
+            tensor[..., delta, gamma] += (gamma != delta) * np.conj(part) * potential
     found.store("interaction_tensor", tensor, "meV", "slice", *["orbital"] * 4)
     # For an exponential, the mean distance is the decay length.
-    direct, distance = np.einsum("maaaa->am", tensor), abs(np.arange(len(tensor)) - middle)
+    direct, distance = np.einsum("maaaa->am", tensor).real, abs(np.arange(len(tensor)) - middle)
     found.report(
         interaction_ranges=solution.problem.slices.step * direct @ distance / direct.sum(axis=1)
     )

@@ -2,7 +2,8 @@
 
 A lead has the orbitals of its end slice and the Zeeman term, without pairing or spin-orbit
 coupling. Each band and spin is a channel: a chain with the wire's own differences along x.
-In several materials, all have the mass and g of that slice's lowest band.
+All have the mass and the Zeeman field of that slice's lowest band. Of an orbital effect they keep
+that of the field along x, which is in their shapes.
 """
 
 from __future__ import annotations
@@ -12,19 +13,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcsp.hamiltonian.parabolas import lowered, parabolas
+from hpcsp.hamiltonian.spin import spin_vector
 from hpcsp.scf.effective import EffectiveWire
-from hpcsp.solvers.chain import kron
+from hpcsp.solvers.chain import adjoint, kron
+from hpcsp.solvers.nambu import with_holes
 from hpcsp.solvers.scattering import Channels, OpenWire
 
 LEAST_DEPTH = 10.0  # meV: of a default lead's first band
 MARGIN = 1.0  # meV by which a lead's channel opens before the wire's
 FADE = 10.0  # how fast that rule lets go of a channel that the wire has nowhere open
+SAMPLES = 9
 SPINS = np.array([[1.0, 1], [1, -1]]) / np.sqrt(2)  # the eigenvectors of σx, for +1 and −1
 
 
 @dataclass(frozen=True)
 class Lead:
-    """Channels over (spin along x, band), the last fastest.
+    """Channels over (spin along the field, band), the last fastest.
 
     Attributes
     ----------
@@ -46,9 +51,9 @@ class Lead:
     def channels(self) -> Channels:
         """The electrons', then the holes'."""
         onsite = self.kinetic[0] - self.depths
-        both = [np.kron(np.eye(2), modes) for modes in self.modes]
+        both = with_holes(self.modes, 1)
         charges = np.repeat([1, -1], len(onsite))
-        return Channels(np.array(both), np.append(onsite, -onsite), charges, self.kinetic[1:])
+        return Channels(both, np.append(onsite, -onsite), charges, self.kinetic[1:])
 
     def shortfall(self, window: float) -> np.ndarray:
         """For each band, over how many meV of ±`window` it is closed here and open in the wire."""
@@ -69,21 +74,37 @@ def _lowest_edges(edges: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
     from scipy.optimize import linear_sum_assignment
 
     by_shape = edges[0]
-    for here, weights in zip(edges[1:], overlaps**2, strict=True):
+    for here, weights in zip(edges[1:], abs(overlaps) ** 2, strict=True):
         if weights.diagonal().min() < 0.5:
             by_shape = by_shape[linear_sum_assignment(weights.T, maximize=True)[1]]
         by_shape = np.minimum(by_shape, here)
     return np.minimum(by_shape, edges.min(axis=0))
 
 
+def _dips(wire: EffectiveWire, edges: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """How far each band reaches under its edge, in meV, at the most among some slices."""
+    dips = []
+    for m in np.linspace(0, len(edges) - 1, SAMPLES).astype(int):
+        terms = wire.terms_at(m, shapes[m])
+        bands = lowered(parabolas(terms, wire.orbitals, wire.orbitals), terms, edges[m])
+        dips.append([-band.bottom for band in bands])
+    return np.max(dips, axis=0)
+
+
+def _spins(zeeman: np.ndarray) -> np.ndarray:
+    """The eigenvectors of a Zeeman term Γ n·σ, for +Γ and −Γ."""
+    return np.linalg.eigh(zeeman)[1][:, ::-1] if spin_vector(zeeman)[1:].any() else SPINS
+
+
 def _rigid_leads(wire: EffectiveWire, depth: float, deepen: bool) -> list[Lead]:
     edges, shapes = np.linalg.eigh(wire.transverse)
-    overlaps = shapes[:-1].swapaxes(1, 2) @ wire.overlaps[0] @ shapes[1:]
+    overlaps = adjoint(shapes[:-1]) @ wire.overlaps[0] @ shapes[1:]
     lowest = {
         0: _lowest_edges(edges[::-1], overlaps[::-1].swapaxes(1, 2)),
         -1: _lowest_edges(edges, overlaps),
     }
     slices, leads = wire.slices, []
+    dips = None if wire.hamiltonian.is_band else _dips(wire, edges, shapes)
     for end, bottoms in lowest.items():
         band = wire.band_at(end)
         # On the paper's chain the Rashba term lowers a band a little less than in the continuum.
@@ -93,9 +114,20 @@ def _rigid_leads(wire: EffectiveWire, depth: float, deepen: bool) -> list[Lead]:
         lowering = depth + edges[end, 0]
         depths = (max(lowering, 0) if deepen else lowering) - edges[end] - zeeman
         wanted = spin_orbit - bottoms - zeeman
-        inward = [links[-1] if end else links[0].T for links in wire.overlaps[: slices.reach - 1]]
+        if dips is not None:
+            wanted = np.tile(dips - bottoms, (2, 1))
+        inward = [
+            links[-1] if end else adjoint(links[0]) for links in wire.overlaps[: slices.reach - 1]
+        ]
         carried = np.array([*inward[::-1], np.eye(wire.orbitals)]) @ shapes[end]
-        leads.append(Lead(kron(SPINS, carried), depths.ravel(), wanted.ravel(), kinetic))
+        leads.append(
+            Lead(
+                kron(_spins(wire.lowest_band(end)[0]), carried),
+                depths.ravel(),
+                wanted.ravel(),
+                kinetic,
+            )
+        )
     return leads
 
 

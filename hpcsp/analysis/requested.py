@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from hpcsp.analysis import basics, hybrid_bands, induced, interaction, perturbation, topology
+from hpcsp.analysis.band_parameters import band_parameters
 from hpcsp.analysis.conductance import conductance
 from hpcsp.analysis.cuts import warn_of_cuts
+from hpcsp.analysis.field_notes import field_notes
 from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.floating import floating_voltages
+from hpcsp.analysis.josephson import critical_currents, supercurrent
 from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
 from hpcsp.device.device import Device
@@ -72,7 +75,7 @@ def _of_finite(stages: Stages, device: Device, solution: FiniteSolution, found: 
         update = hartree_update(stages.interaction(problem), basis, True, problem.tolerance)
         interaction.interaction_tensor(solution, asked.interaction_tensor, update, found)
     if asked.self_interaction:
-        wire = finite_wire(stages, problem, basis)
+        wire = finite_wire(stages, problem, basis, solution.hartree)
         correct_self_interaction(solution, asked.self_interaction, wire, found)
 
 
@@ -85,6 +88,15 @@ def analyse(
     else:
         _of_infinite(stages, device, solution, found)
     warn_of_cuts(device, solution, found)
+    if windings := {p.name: p.winding for p in solution.problem.hamiltonian.phases if p.winding}:
+        found.report(windings=windings)
+    field_notes(stages, device, solution, found)
+    if device.analysis.band_parameters:
+        band_parameters(stages, device, solution, found)
+    if device.analysis.supercurrent:
+        supercurrent(stages.comm, device, solution, found)
+    if device.analysis.critical_current:
+        critical_currents(stages.comm, device, solve, found)
     if solution.problem.sources.floating:
         floating_voltages(stages, solution, found)
     if device.analysis.lever_arms:

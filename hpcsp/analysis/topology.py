@@ -8,26 +8,20 @@ from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.leads import attach, fitted_leads
 from hpcsp.analysis.minima import local_minima
 from hpcsp.hamiltonian.bands import Band
-from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
-from hpcsp.scf.mixed_bands import MixedBands
+from hpcsp.hamiltonian.parabolas import at, farthest
+from hpcsp.hamiltonian.spin import SIGMA_X, SIGMA_Y
+from hpcsp.scf.mixture import Mixture
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
+from hpcsp.solvers.nambu import pfaffian_invariant
 
 K_POINTS = 401
 LEAD_DEPTH = 5.0  # meV, at the least
 
 
 def pfaffian_sign(normal: np.ndarray, zeeman: np.ndarray, pairing: np.ndarray) -> int:
-    """The invariant, from the spinless terms at k = 0.
-
-    In the Majorana basis H is [[0, A], [−Aᵀ, 0]], so its Pfaffian is det A up to a fixed sign; at
-    large k that is positive. Only the pivots' signs are used, so nothing overflows.
-    """
-    chiral = (
-        np.kron(np.eye(2), normal)
-        + np.kron(SIGMA_X, zeeman)
-        + np.kron((1j * SIGMA_Y).real, pairing)
-    )
-    return -1 if np.linalg.slogdet(chiral)[0] < 0 else 1
+    """The invariant of the paper's real terms at k = 0, each without its spin."""
+    spinful = np.kron(np.eye(2), normal) + np.kron(SIGMA_X, zeeman)
+    return pfaffian_invariant(spinful, np.kron(1j * SIGMA_Y, pairing))
 
 
 def band_gap(band: Band, edge: float) -> float:
@@ -47,6 +41,20 @@ def band_gap(band: Band, edge: float) -> float:
     return float(lower.min())
 
 
+def _of_mixture(mixture: Mixture, edges: np.ndarray, near: int, found: Findings) -> None:
+    bulk, normal = mixture.bulk(edges, broadened=False), mixture.normal(edges)
+    pairs = mixture.with_singlet(mixture.pairing(edges) + mixture.self_energy(edges).pairing[0])
+    found.report(invariant=pfaffian_invariant(normal[0], pairs), gap=bulk.gap())
+    k = farthest(normal, 0.0) * np.linspace(-1, 1, 41)
+    end = 1.3 * abs(k[np.linalg.eigvalsh(at(normal, k))[:, 0] < 0]).max(initial=0) + 0.02
+    k = np.linspace(0 if mixture.section.is_band else -end, end, K_POINTS)
+    energies, weights = bulk.bands(k, min(2 * near, len(pairs)))
+    found.store("k", k, "nm^-1", "k")
+    found.store("bdg_bands", energies, "meV", "k", "branch")
+    if mixture.proximity:
+        found.store("bdg_weights", weights, "1", "k", "branch")
+
+
 def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
     """The BdG bands, the gap over all k, and the Pfaffian invariant."""
     if isinstance(solution, HybridSolution):
@@ -55,28 +63,32 @@ def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
         invariant = pfaffian_sign(normal, solution.band.zeeman * window.projector, pairing)
         found.report(invariant=invariant, gap=found.summary["induced_gap"])
         return
-    band, edges, modes = solution.band, solution.bands.edges, solution.bands.modes
-    bands, zeeman = band.each(modes, edges), band.zeeman * np.eye(len(edges))
+    band, edges = solution.band, solution.bands.edges
     near = 1 + max(np.count_nonzero(edges < abs(band.zeeman) + band.spin_orbit_energy), 1)
+    if solution.mixture:
+        _of_mixture(solution.mixture, edges, near, found)
+        return
+    bands = band.each(solution.bands.modes, edges)
     k = np.linspace(0, 1.3 * bands[0].turning_points(edges[:1]).max() + 0.02, K_POINTS)
-    if isinstance(band, MixedBands):
-        sigma, zeeman = band.self_energy(modes, edges).unbroadened(), band.matrices(modes)[0]
-        pairing = np.diag([each.gap for each in band.fixed(modes, edges)]) + sigma.pairing[0]
-        bulk = band.bulk(modes, edges, sigma)
-        gap, (energies, weights) = bulk.gap(), bulk.bands(k, 2 * min(near, len(edges)))
-        if band.parents:
-            found.store("bdg_weights", weights, "1", "k", "branch")
-    else:
-        pairing, pairs = (
-            np.diag([b.gap for b in bands]),
-            list(zip(bands, edges, strict=True))[:near],
-        )
-        gap = min(band_gap(each, edge) for each, edge in pairs)
-        energies = np.sort(np.hstack([each.energies(np.array(edge), k) for each, edge in pairs]))
-    invariant = pfaffian_sign(np.diag(edges), zeeman, pairing)
-    found.report(invariant=invariant, gap=gap)
+    pairs, zeeman = list(zip(bands, edges, strict=True))[:near], band.zeeman * np.eye(len(edges))
+    found.report(
+        invariant=pfaffian_sign(np.diag(edges), zeeman, np.diag([each.gap for each in bands])),
+        gap=min(band_gap(each, edge) for each, edge in pairs),
+    )
+    energies = np.sort(np.hstack([each.energies(np.array(edge), k) for each, edge in pairs]))
     found.store("k", k, "nm^-1", "k")
     found.store("bdg_bands", energies, "meV", "k", "branch")
+
+
+def majorana_weights(state: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """|γ|² of a level's two Majorana components, the left one first; (2, slice).
+
+    `state` is (slice, particle or hole, ...). Its phase is free, and is chosen to part them most.
+    """
+    u, v = state.reshape(len(x), 2, -1).swapaxes(0, 1)
+    pair = np.array([u + v.conj(), 1j * (u - v.conj())])
+    places = np.einsum("ami,m,bmi->ab", pair.conj(), x - x.mean(), pair).real
+    return (abs(np.tensordot(np.linalg.eigh(places)[1].T, pair, 1)) ** 2).sum(axis=2)
 
 
 def finite_topology(solution: FiniteSolution, found: Findings) -> None:
@@ -88,11 +100,10 @@ def finite_topology(solution: FiniteSolution, found: Findings) -> None:
     # Leads as deep as the wire's own bands are nearly transparent to them.
     leads = fitted_leads(wire, 0.0, max(-solution.effective_potential[:, 0].min(), LEAD_DEPTH))
     determinant = attach(wire, leads).scatter(0.0).reflection_determinant()
-    weights = (abs(np.array([levels.a[..., 0], levels.b[..., 0]])) ** 2).sum(axis=2)
+    weights = majorana_weights(levels.states()[..., 0], slices.x)
     # A level at the parent's edge has no part in the wire, and so no place along it.
     norms = weights.sum(axis=1, keepdims=True)
     weights = np.divide(weights, norms, out=np.full(weights.shape, np.nan), where=norms > 0)
-    weights = weights[np.argsort(weights @ slices.x)]
     found.report(
         invariant=-1 if determinant < 0 else 1,
         reflection_determinant=determinant,

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import shapely
 
 from hpcsp import limits
-from hpcsp.device import pairing_checks, region_checks, request_checks
+from hpcsp.device import field_checks, pairing_checks, region_checks, request_checks
 from hpcsp.device.description import SLICE, Description
 from hpcsp.device.settings import Accuracy
 from hpcsp.geometry.graded_mesh import element_size
@@ -100,8 +100,6 @@ def _slices(device: Description) -> Iterator[str]:
 
 
 def _conditions(device: Description) -> Iterator[str]:
-    if device.conditions.field is not None and device.wire.g_factor is None:
-        yield "conditions.field: needs a g factor. Give wire.material or wire.g_factor."
     if not device.gates and not device.superconductors:
         yield "gates: there is no conductor to fix the potential. Add a gate or a superconductor."
 
@@ -177,7 +175,8 @@ def mistakes(device: Description) -> list[str]:
     if lines := region_checks.unplaced(device):
         return lines
     unplaced = list(_places(device))
-    lines = [*_sites(device), *_slices(device), *_conditions(device), *unplaced]
+    lines = [*_sites(device), *_slices(device), *field_checks.mistakes(device)]
+    lines += [*_conditions(device), *unplaced]
     lines += [*request_checks.suited(device), *request_checks.measurements(device)]
     if not unplaced:
         placed = device.layout
@@ -186,5 +185,6 @@ def mistakes(device: Description) -> list[str]:
             *region_checks.placed(device, placed),
             *request_checks.placed(device, placed),
             *_charges(device, placed),
+            *field_checks.placed(device, placed),
         ]
     return [*lines, *pairing_checks.mistakes(device, None if unplaced else device.layout)]

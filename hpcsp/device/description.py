@@ -16,6 +16,7 @@ from hpcsp.device.placing import geometry_of
 from hpcsp.device.regions import Constants, Layer, Region, Semiconductor
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
 from hpcsp.device.settings import Accuracy, Conditions, Domain, LatticeSettings, SolverSettings
+from hpcsp.device.vectors import ALONG_X
 from hpcsp.geometry.layout import Layout, lay_out
 from hpcsp.geometry.outline import outline
 from hpcsp.geometry.shapes import Geometry
@@ -37,10 +38,14 @@ def _needs_elements(given: dict[str, Any]) -> bool:
 
     kinds = [given.get(k) for k in ("superconductors", "dielectrics", "gates", "surface_charges")]
     parts = [part for kind in kinds if isinstance(kind, dict) for part in kind.values()]
+    of_parts = "y", "conformal", "on", "between", "inside", "doping", "winding"
+    wire = given.get("wire", {})
     return (
         has(given, "regions", "layers")
-        or has(given.get("wire"), "inner_radius", "hole")
-        or any(has(part, "y", "conformal", "on", "between", "inside", "doping") for part in parts)
+        or has(wire, "inner_radius", "hole")
+        or (has(wire, "spin_orbit") and str(wire["spin_orbit"]).strip().lower() != "axial")
+        or has(given.get("conditions"), "orbital_effect")
+        or any(has(part, *of_parts) for part in parts)
     )
 
 
@@ -139,6 +144,22 @@ class Description(Table):
             for kind in ("superconductors", "dielectrics", "gates")
             for name, part in getattr(self, kind).items()
         }
+
+    @property
+    def axial(self) -> bool:
+        """Whether the normal terms are the paper's: Γσx and αkₓσy, and no orbital effect."""
+        return (
+            self.conditions.direction == ALONG_X
+            and not self.conditions.orbital_effect
+            and self.wire.spin_orbit == "axial"
+            and not any(each.g_tensor or each.exchange for each in self.semiconductors.values())
+        )
+
+    @property
+    def pairing(self) -> dict[str, Superconductor]:
+        """The superconductors that induce pairing, by name, in the order in which they start."""
+        pairs = [(name, part) for name, part in self.superconductors.items() if part.pairs]
+        return dict(sorted(pairs, key=lambda pair: (pair[1].x or (0,))[0]))
 
     def gap_left(self, part: Superconductor) -> float:
         """The share of its gap that the field leaves a superconductor: √(1 − B²/B_c²)."""

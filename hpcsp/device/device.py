@@ -26,6 +26,8 @@ from hpcsp.geometry.lattice import Lattice, build_lattice
 from hpcsp.reading import sweep
 from hpcsp.reading.table import Mistake, explain, refusal, sentence
 
+ON_ELEMENTS = ("conditions.orbital_effect", "wire.spin_orbit", ".winding")
+
 
 class Device(Description):
     """A wire with its surroundings, the conditions, and the solver's settings. Immutable.
@@ -55,6 +57,9 @@ class Device(Description):
         # A key that is swept needs no value of its own.
         for key, first in sweep.first_values(swept):
             fill(given, key, first)
+        # Points of one sweep are compared, so they must not be half on the lattice.
+        if any(key.endswith(ON_ELEMENTS) for key, _ in sweep.flatten(swept)):
+            given.setdefault("accuracy", {})
         device = cls._checked(given, source, folder, whole=not swept)
         lines = []
         for key, values in sweep.flatten(swept):
@@ -175,7 +180,10 @@ class Device(Description):
     def zeeman(self) -> float:
         """Γ, half the Zeeman splitting, in meV."""
         if self.conditions.field is not None:
-            return abs(self.wire.g_factor or 0) * BOHR_MAGNETON * self.conditions.field / 2
+            g = self.wire.g_factor or 0
+            if self.wire.g_tensor:
+                g = math.hypot(*np.dot(self.wire.g_tensor, self.conditions.direction))
+            return abs(g) * BOHR_MAGNETON * self.conditions.field / 2
         return self.conditions.zeeman or 0.0
 
     def zeeman_for(self, g_factor: float | None) -> float:

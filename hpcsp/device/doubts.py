@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hpcsp.device import flux
 from hpcsp.device.device import Device
 from hpcsp.device.materials import material
 from hpcsp.device.region_checks import crossings
@@ -26,6 +27,28 @@ def _slips(device: Device) -> Iterator[str]:
             yield (
                 f"{key}.profile, about {mean:.3g} mV, is added to the voltage of "
                 f"{part.voltage:g} mV. If it holds the whole voltage, set that to 0."
+            )
+
+
+def _of_fields(device: Device) -> Iterator[str]:
+    conditions = device.conditions
+    angles = {
+        f"conditions.field_{k}": getattr(conditions, f"field_{k}") for k in ("azimuth", "elevation")
+    }
+    angles |= {f"superconductors.{name}.phase": part.phase for name, part in device.pairing.items()}
+    for key, angle in angles.items():
+        if angle and abs(angle) >= 10 and angle % 5 == 0:
+            yield f'{key} is in radians. If degrees are meant, write "{angle:g} deg".'
+    if device.wire.spin_orbit == "field" and any(s.rashba for s in device.semiconductors.values()):
+        yield 'rashba has no effect with spin_orbit = "field", which takes α from the potential.'
+    for name, part in device.pairing.items():
+        shell = device.layout.conductor(f"superconductors.{name}").shape
+        turns = round(flux.flux_quanta(device, shell))
+        if part.gap and part.winding is None and turns and not flux.winding(device, name):
+            yield (
+                f"superconductors.{name} is a closed shell round {turns} flux quanta, but a "
+                "uniform gap takes its phase from the wire, where it does not wind. Give a "
+                f"coupling, or winding = {turns}."
             )
 
 
@@ -58,4 +81,5 @@ def doubts(device: Device) -> Iterator[str]:
                 f"{key}.material: no bowing is known between {', or '.join(pairs)}, so they are "
                 "mixed linearly. Its band edge may be off by 0.1 eV; give band_offset if known."
             )
+    yield from _of_fields(device)
     yield from _slips(device)

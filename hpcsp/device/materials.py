@@ -2,7 +2,7 @@
 
 Band parameters and bowings are those of Vurgaftman, Meyer and Ram-Mohan, J. Appl. Phys. 89, 5815
 (2001), as solcore 5.10.1 tabulates them. Permittivities are from microsoft/qmt. The plain names
-"InAs" and "InSb" have the masses and g factors of Winkler, Spin-Orbit Coupling Effects in
+"InAs" and "InSb" have the masses, g factors and P of Winkler, Spin-Orbit Coupling Effects in
 Two-Dimensional Electron and Hole Systems (2003), as the semicon package tabulates them.
 """
 
@@ -15,6 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hpcsp.constants import KINETIC
 from hpcsp.reading.units import plain
 
 # The gap, Δ_so, E_p and the valence edge over InSb's, all in eV; the mass; the permittivity.
@@ -35,7 +36,8 @@ BOWINGS = {
     ("AlAs", "GaAs"): (-0.127, 0, 0, 0, 0, 0),
 }
 ALGAAS_CUBIC = 1.310
-WINKLER = {"InSb": (0.0139, -51.56), "InAs": (0.0229, -14.9)}
+# The mass and g; then the gap and Δ_so in meV, and P in meV nm.
+WINKLER = {"InSb": (0.0139, -51.56, 237, 810, 964.1), "InAs": (0.0229, -14.9, 418, 380, 919.7)}
 CATIONS, ANIONS = ("In", "Ga", "Al"), ("As", "Sb", "P")
 _ELEMENT = r"(In|Ga|Al|As|Sb|P)(\d*\.?\d+)?"
 _HOW = (
@@ -48,6 +50,7 @@ _HOW = (
 class Material:
     """`edge` is the conduction band's over InSb's valence band, in meV.
 
+    `gap` and `split` are E_g and Δ_so in meV, and `momentum` is Kane's P in meV nm.
     `unbowed` names the pairs of its binaries that are mixed linearly, for want of a bowing.
     """
 
@@ -56,7 +59,16 @@ class Material:
     mass: float
     permittivity: float
     g_factor: float
+    gap: float
+    split: float
+    momentum: float
     edge: float
+
+    def rashba_coefficient(self, kinetic: float = 0.0) -> float:
+        """r in nm², of the bulk; or about that of a subband with this `kinetic` energy in meV."""
+        g8, g7 = 1 / (self.gap + kinetic), 1 / (self.gap + self.split + kinetic)
+        in_valence = kinetic * (2 * g8**2 + g7**2) / (2 * g8 + g7)
+        return self.momentum**2 / 3 * (g8**2 - g7**2) / (1 + in_valence)
 
     @property
     def defaults(self) -> dict[str, float]:
@@ -117,8 +129,9 @@ def _material(text: str) -> Material:
     # Roth's formula.
     g_factor = 2 - 2 * kane * split / (3 * gap * (gap + split))
     name = "".join(element + share for element, share in given)
-    mass, g_factor = WINKLER.get(name, (mass, g_factor))
-    numbers = np.round([mass, permittivity, g_factor, 1e3 * (valence + gap)], 9).tolist()
+    own = mass, g_factor, 1e3 * gap, 1e3 * split, (1e3 * kane * KINETIC) ** 0.5
+    mass, *others = WINKLER.get(name, own)
+    numbers = np.round([mass, permittivity, *others, 1e3 * (valence + gap)], 9).tolist()
     return Material(name, unbowed, *numbers)
 
 

@@ -10,11 +10,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_v
 
 from hpcsp.device.materials import canonical_name, with_defaults
 from hpcsp.device.profile import Profile
+from hpcsp.device.vectors import EnergyVector, Tensor
 from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.outline import outline
 from hpcsp.geometry.shapes import Shape
 from hpcsp.reading.table import AnyCase, Mistake, Table
 from hpcsp.reading.units import (
+    Angle,
+    Area,
     ChargeDensity,
     Energy,
     EnergyLength,
@@ -99,8 +102,12 @@ class Wire(Table):
     mass: Annotated[Mass, Field(ge=1e-4, le=100)]
     permittivity: Permittivity
     g_factor: Number | None = None
+    g_tensor: Tensor | None = None
+    exchange: EnergyVector | None = None
     band_offset: Energy = 0.0
+    spin_orbit: Annotated[Literal["axial", "planar", "field"], AnyCase] = "axial"
     rashba: EnergyLength = 0.0
+    rashba_coefficient: Area | None = None
     doping: ChargeDensity = 0.0
 
     @model_validator(mode="before")
@@ -245,6 +252,8 @@ class Superconductor(Conductor):
     band: Annotated[Integer, Field(ge=1, le=200)] | None = None
     critical_field: Annotated[MagneticField, Field(gt=0)] | None = None
     broadening: Annotated[Energy, Field(ge=0)] = 0.0
+    phase: Angle = 0.0
+    winding: Annotated[Integer, Field(ge=-100, le=100)] | None = None
     lattice: ShellLattice | None = None
 
     @model_validator(mode="after")
@@ -274,6 +283,11 @@ class Superconductor(Conductor):
     def coupled(self) -> bool:
         """Whether it acts through its interface."""
         return any(getattr(self, key) is not None for key in COUPLINGS)
+
+    @property
+    def pairs(self) -> bool:
+        """Whether it induces any pairing."""
+        return bool(self.gap or self.parent_gap)
 
     @property
     def contact(self) -> Contact:

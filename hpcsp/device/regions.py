@@ -9,8 +9,18 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from hpcsp.device.materials import canonical_name, material, with_defaults
 from hpcsp.device.parts import Permittivity, Polygon, Range, Wire
+from hpcsp.device.vectors import EnergyVector, Tensor, Vector
 from hpcsp.reading.table import Mistake, Table
-from hpcsp.reading.units import ChargeDensity, Energy, EnergyLength, Length, Mass, Number, Size
+from hpcsp.reading.units import (
+    Area,
+    ChargeDensity,
+    Energy,
+    EnergyLength,
+    Length,
+    Mass,
+    Number,
+    Size,
+)
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,9 @@ class Constants:
     g_factor: float | None
     rashba: float
     doping: float
+    g_tensor: tuple[Vector, Vector, Vector] | None
+    exchange: Vector | None
+    rashba_coefficient: float | None
 
 
 class Semiconductor(Table):
@@ -33,7 +46,10 @@ class Semiconductor(Table):
     permittivity: Permittivity | None = None
     band_offset: Energy | None = None
     g_factor: Number | None = None
+    g_tensor: Tensor | None = None
+    exchange: EnergyVector | None = None
     rashba: EnergyLength | None = None
+    rashba_coefficient: Area | None = None
     doping: ChargeDensity | None = None
 
     @model_validator(mode="before")
@@ -45,6 +61,10 @@ class Semiconductor(Table):
         values = {name: getattr(wire, name) for name in Constants.__annotations__}
         if self.material and wire.material:
             values["band_offset"] += material(self.material).edge - material(wire.material).edge
+        if self.g_factor is not None:
+            values["g_tensor"] = None
+        if name := self.material or (wire.rashba_coefficient is None and wire.material):
+            values["rashba_coefficient"] = material(name).rashba_coefficient()
         own = {name: getattr(self, name) for name in values}
         return Constants(**values | {name: v for name, v in own.items() if v is not None})
 

@@ -11,6 +11,15 @@ from typing import Any
 
 from hpcsp.device.parts import COUPLINGS
 
+LATER_DEFAULTS = {
+    "spin_orbit": "axial",
+    "orbital_effect": False,
+    "phase": 0,
+    "band_parameters": False,
+    "supercurrent": False,
+    "critical_current": False,
+}
+
 
 def _coupled(resolved: Mapping[str, Any]) -> bool:
     parts = resolved.get("superconductors", {}).values()
@@ -31,4 +40,13 @@ def as_first_released(resolved: dict[str, Any]) -> dict[str, Any]:
         del tables["approximations"]["static_pairing"], tables["solver"]["coupling_window"]
         for part in tables["superconductors"].values():
             del part["broadening"]
+    for table in (
+        tables["wire"],
+        tables["conditions"],
+        tables["analysis"],
+        *tables["superconductors"].values(),
+    ):
+        for key, default in LATER_DEFAULTS.items():
+            if key in table and table[key] == default:
+                del table[key]
     return tables

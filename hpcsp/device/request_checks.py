@@ -45,8 +45,7 @@ def suited(device: Description) -> Iterator[str]:
     if device.solver.interaction != "full":
         for key in schemes + ["analysis.self_interaction"] * bool(asked.self_interaction):
             yield f'{key}: needs the full interaction. Set solver.interaction = "full".'
-    pairing = [p for p in device.superconductors.values() if p.gap or p.parent_gap]
-    if lattices and len(pairing) > 1:
+    if lattices and len(device.pairing) > 1:
         yield f"{lattices[0]}: must be the only source of pairing. Remove the others' gaps."
     for key in schemes if lattices else []:
         yield f"{key}: is for weak coupling. Remove it, or {lattices[0]}."

@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool
 
 from hpcsp import limits
 from hpcsp.reading.table import Table
-from hpcsp.reading.units import Energy, Integer, Length, Temperature, Voltage
+from hpcsp.reading.units import Energy, Integer, Length, MagneticField, Temperature, Voltage
 
 
 class Approximations(Table):
@@ -26,6 +26,9 @@ class Analysis(Table):
 
     topology: StrictBool = False
     lever_arms: StrictBool = False
+    band_parameters: StrictBool = False
+    supercurrent: StrictBool = False
+    critical_current: StrictBool = False
     greens_at: Annotated[tuple[tuple[Length, Length], ...], Field(max_length=8)] = ()
     frozen_orbitals: StrictBool = False
     reciprocal_capacitance: StrictBool = False
@@ -62,4 +65,5 @@ class Tuning(Table):
     mu: Energy = 0.0
     x: Length | None = None
     zeeman: Energy | None = None
+    field: MagneticField | None = None
     limits: tuple[Voltage, Voltage] = (-2e4, 2e4)

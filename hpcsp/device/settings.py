@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, StrictBool, model_validator
 
+from hpcsp.device.vectors import Direction, Vector
 from hpcsp.reading.table import AnyCase, Mistake, Table
-from hpcsp.reading.units import Energy, Integer, Length, MagneticField, Size, Temperature
+from hpcsp.reading.units import Angle, Energy, Integer, Length, MagneticField, Size, Temperature
 
 
 class LatticeSettings(Table):
@@ -37,17 +39,42 @@ class Domain(Table):
 
 
 class Conditions(Table):
-    """The magnetic field along the wire, and the temperature."""
+    """The magnetic field, and the temperature."""
 
     zeeman: Energy | None = None
     field: MagneticField | None = None
+    field_direction: Direction | None = None
+    field_azimuth: Angle | None = None
+    field_elevation: Angle | None = None
+    orbital_effect: StrictBool = False
     temperature: Annotated[Temperature, Field(ge=0, le=400)] = 0.0
 
     @model_validator(mode="after")
     def _one_field(self) -> Self:
         if self.zeeman is not None and self.field is not None:
             raise Mistake("field", "is given along with zeeman. Keep one of them")
+        for key in ("field_azimuth", "field_elevation") if self.field_direction else ():
+            if getattr(self, key) is not None:
+                raise Mistake(key, "is given along with field_direction. Keep one of them")
+        if self.orbital_effect and self.zeeman is not None:
+            raise Mistake(
+                "orbital_effect", "needs the field itself. Give field in T, in place of zeeman"
+            )
         return self
+
+    @property
+    def direction(self) -> Vector:
+        """The field's, of unit length."""
+        azimuth, elevation = self.field_azimuth or 0.0, self.field_elevation or 0.0
+        flat = math.cos(elevation)
+        vector = self.field_direction or (
+            flat * math.cos(azimuth),
+            flat * math.sin(azimuth),
+            math.sin(elevation),
+        )
+        # Rounded, so that a right angle leaves no component behind.
+        x, y, z = (round(component / math.hypot(*vector), 10) for component in vector)
+        return x, y, z
 
 
 class SolverSettings(Table):

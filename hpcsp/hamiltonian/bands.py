@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-Response = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Response = Callable[[np.ndarray], np.ndarray]
 
 
 def _double_exponential(step: float, reach: float) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +27,8 @@ class Band:
     """ħ²/2m in meV nm², α in meV nm, and Γ, Δ and kT in meV. Band edges E are the arguments.
 
     If each band has its own gap, `gaps` gives them from modes and edges, and `gap` bounds them.
-    A model with more than two components has several such `pairs` of spins.
+    A model with more than two components has several such `pairs` of spins. The band fills as if
+    its edge were higher by `offset` meV.
     """
 
     stiffness: float
@@ -36,9 +38,11 @@ class Band:
     thermal: float = 0.0
     gaps: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
     pairs: int = 1
+    offset: float = 0.0
 
     def with_gap(self, gap: float) -> Band:
-        return Band(self.stiffness, self.rashba, self.zeeman, gap, self.thermal, pairs=self.pairs)
+        shape = self.stiffness, self.rashba, self.zeeman
+        return Band(*shape, gap, self.thermal, None, self.pairs, self.offset)
 
     def each(self, modes: np.ndarray, edges: np.ndarray) -> list[Band]:
         """The bands of `modes` (band, site) at these `edges`, with their own gaps."""
@@ -51,19 +55,17 @@ class Band:
 
     def of_modes(self, modes: np.ndarray, edges: np.ndarray) -> Response:
         """`response` for the bands of `each`."""
-        bands = self.each(modes, edges)
-        if all(band == self.with_gap(self.gap) for band in bands):
-            return self.response
-
-        def response(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            both = np.hstack([band.response(edges[n : n + 1]) for n, band in enumerate(bands)])
-            return both[0], both[1]
-
-        return response
+        return partial(band_by_band, Band.response, self.each(modes, edges))
 
     @property
     def spin_orbit_energy(self) -> float:
         return self.rashba**2 / (4 * self.stiffness)
+
+    @property
+    def bottom(self) -> float:
+        """Its least energy without pairing, over its edge, in meV."""
+        dip, zeeman = self.spin_orbit_energy, abs(self.zeeman)
+        return self.offset - (dip + zeeman**2 / (4 * dip) if 2 * dip > zeeman else zeeman)
 
     @property
     def _fade(self) -> float:
@@ -79,14 +81,11 @@ class Band:
         """The band edge in meV up to which bands must be found."""
         return self.cutoff
 
-    @property
-    def varying(self) -> np.ndarray | None:
-        """Γ, α and ħ²/2m on the points, if the bands' shapes are to follow k; (3, point)."""
-        return None
-
     def unfaded_density(self, edges: np.ndarray) -> np.ndarray:
         """`density`, with the whole of the pairing's tail."""
-        return self.pairs * self._integrated(edges) if self.gap else self.density(edges)
+        if not self.gap:
+            return self.density(edges)
+        return self.pairs * self._integrated(edges + self.offset)
 
     def density(self, edges: np.ndarray) -> np.ndarray:
         """Electrons per nm in bands with these edges, from the particle components of all states.
@@ -94,6 +93,7 @@ class Band:
         Pairing puts Δ²/(8 E^(3/2) √(ħ²/2m)) electrons per nm even in a band far above the Fermi
         level. That tail is faded out between 100Δ and 200Δ, so that the sum over bands ends.
         """
+        edges = edges + self.offset
         if self.zeeman == 0 and self.gap == 0:
             return self.pairs * self._spin_degenerate(self.spin_orbit_energy - edges)
         density = np.zeros(len(edges))
@@ -106,11 +106,11 @@ class Band:
             density *= fade**2 * (3 - 2 * fade)
         return self.pairs * density
 
-    def response(self, edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The density, and −∂(density)/∂E in nm⁻¹ meV⁻¹."""
+    def response(self, edges: np.ndarray) -> np.ndarray:
+        """The density, and −∂(density)/∂E in nm⁻¹ meV⁻¹; (2, band)."""
         step = 1e-9 + 1e-6 * max(self.thermal, self.gap)
         here, lower = np.split(self.density(np.concatenate([edges, edges - step])), 2)
-        return here, np.maximum(lower - here, 0) / step
+        return np.array([here, np.maximum(lower - here, 0) / step])
 
     def _spin_degenerate(self, depth: np.ndarray) -> np.ndarray:
         """Without Γ and Δ, spin-orbit coupling only shifts the two parabolas."""
@@ -173,3 +173,14 @@ class Band:
         # Where the band is all but empty, its leading term is more exact than that difference.
         far = xi > 3e3 * (self.gap + 1e-3) + 40 * self.thermal + 3e2 * (upper - lower)
         return np.where(far, self.gap**2 / (2 * np.maximum(xi, 1e-100) ** 2), occupation)
+
+
+def band_by_band(
+    function: Callable[[Band, np.ndarray], np.ndarray], bands: list[Band], edges: np.ndarray
+) -> np.ndarray:
+    """A `function` of each band at its own edge, along the last axis. Equal ones go together."""
+    groups: dict[Band, list[int]] = {}
+    for number, band in enumerate(bands):
+        groups.setdefault(band, []).append(number)
+    values = np.concatenate([function(band, edges[own]) for band, own in groups.items()], axis=-1)
+    return values[..., np.argsort(np.concatenate(list(groups.values())))]

@@ -24,7 +24,7 @@ def unmixing(edges: np.ndarray, gamma: np.ndarray) -> np.ndarray:
 def own_couplings(edges: np.ndarray, gammas: np.ndarray) -> np.ndarray:
     """Each band's γ, (superconductor, band), from the matrices (superconductor, band, band)."""
     turn = unmixing(edges, gammas.sum(axis=0))
-    return np.maximum(np.einsum("ia,jik,ka->ja", turn, gammas, turn), 0)
+    return np.maximum(np.einsum("ia,jik,ka->ja", turn.conj(), gammas, turn).real, 0)
 
 
 @dataclass(frozen=True)

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import shapely
 
-from hpcsp.constants import KINETIC
+from hpcsp.constants import BOHR_MAGNETON, KINETIC
+from hpcsp.device import flux
 from hpcsp.device.device import Device
 from hpcsp.device.parts import Superconductor
 from hpcsp.device.regions import Constants
 from hpcsp.geometry.layout import Layout
 from hpcsp.hamiltonian.band_offset import BandOffset
+from hpcsp.hamiltonian.field_spin_orbit import FieldSpinOrbit
 from hpcsp.hamiltonian.interface import Interface
 from hpcsp.hamiltonian.kinetic import Kinetic
 from hpcsp.hamiltonian.media import Medium, Zoning
 from hpcsp.hamiltonian.pairing import Pairing
+from hpcsp.hamiltonian.phase import Phase
 from hpcsp.hamiltonian.self_energy import Parent, coupling_for
 from hpcsp.hamiltonian.spin_orbit import SpinOrbit
 from hpcsp.hamiltonian.terms import Hamiltonian, Term
-from hpcsp.hamiltonian.zeeman import Zeeman
+from hpcsp.hamiltonian.vector_potential import VectorPotential
+from hpcsp.hamiltonian.zeeman import Exchange, Zeeman
 from hpcsp.space.across import Space
 
 
@@ -59,17 +64,65 @@ class Materials:
         """On the points at x = 0, if all are known."""
         values = np.array([each.g_factor for each in self.constants], float)
         on_points = values[self.zoning.owners(space.zones)[:, 0]]
-        return None if np.isnan(on_points).any() else on_points
+        return (
+            None
+            if np.isnan(on_points).any() or any(each.g_tensor for each in self.constants)
+            else on_points
+        )
 
 
-def terms_of(device: Device) -> tuple[Term, ...]:
-    wire = Materials(device)
+def _zeeman(device: Device, each: Constants, tesla: float | None) -> np.ndarray:
+    """Γ in meV, in a field of `tesla` or else the device's own; (3,).
+
+    Where the paper's terms are all that there is, its sign cannot be observed, and is the paper's.
+    """
+    field, direction = device.conditions.field, np.array(device.conditions.direction)
+    if tesla is None and (field is None or device.axial):
+        return device.zeeman_for(each.g_factor) * direction
+    g = np.array(each.g_tensor or (each.g_factor or 0) * np.eye(3))
+    return BOHR_MAGNETON / 2 * (field if tesla is None else tesla) * g @ direction
+
+
+def _components(
+    kind: type[Zeeman], wire: Materials, vector: Callable[[Constants], Any]
+) -> Iterator[Term]:
+    """A term for each component of a vector that is not zero everywhere."""
+    for axis in range(3):
+        energy = wire.medium(lambda each, axis=axis: float(vector(each)[axis]))  # type: ignore[misc]
+        if energy.host or energy.values or (kind is Zeeman and axis == 0):
+            yield kind(energy, axis)
+
+
+def _spin_orbit(device: Device, wire: Materials, potential: VectorPotential) -> Term:
+    if device.wire.spin_orbit == "field":
+        return FieldSpinOrbit(wire.medium(lambda each: each.rashba_coefficient or 0.0), potential)
+    rashba = wire.medium(lambda each: each.rashba)
+    return SpinOrbit(rashba, potential, planar=device.wire.spin_orbit == "planar")
+
+
+def vector_potential(device: Device, tesla: float | None = None) -> VectorPotential:
+    """That of the device's field, or of `tesla` along it, if it has an orbital effect."""
+    field = flux.orbital_field(device, tesla)
+    return VectorPotential(field, flux.axis(device)) if any(field) else VectorPotential()
+
+
+def terms_of(device: Device, tesla: float | None = None) -> tuple[Term, ...]:
+    """With `tesla`, in a field of that size, and without any exchange."""
+    wire, potential = Materials(device), vector_potential(device, tesla)
     return (
-        Kinetic(wire.medium(lambda each: KINETIC / each.mass)),
+        Kinetic(wire.medium(lambda each: KINETIC / each.mass), potential),
         BandOffset(wire.medium(lambda each: each.band_offset - wire.host.band_offset)),
-        Zeeman(wire.medium(lambda each: device.zeeman_for(each.g_factor))),
-        SpinOrbit(wire.medium(lambda each: each.rashba)),
+        *_components(Zeeman, wire, lambda each: _zeeman(device, each, tesla)),
+        _spin_orbit(device, wire, potential),
+        *_components(Exchange, wire, lambda each: (tesla is None and each.exchange) or (0, 0, 0)),
     )
+
+
+def _phase(device: Device, name: str) -> Phase:
+    part, winding = device.superconductors[name], flux.winding(device, name)
+    along = part.phase, flux.pair_momentum(device, name)
+    eye = flux.eye(device, name) if winding else None
+    return Phase(name, *along, vector_potential(device), not part.gap, winding, eye or (0.0, 0.0))
 
 
 def _gamma(part: Superconductor, static: bool) -> float:
@@ -83,15 +136,18 @@ def _gamma(part: Superconductor, static: bool) -> float:
 def hamiltonian_of(device: Device) -> Hamiltonian:
     pairings, parents, static = [], [], device.approximations.static_pairing
     for name, part in device.superconductors.items():
+        if not part.gap and not part.coupled:
+            continue
+        phase = _phase(device, name)
         x, left = device.layout.conductor(f"superconductors.{name}").x, device.gap_left(part)
         if part.coupled and part.parent_gap:
             strength = part.coupling, _gamma(part, static), part.band or 1
             interface = Interface(name, x, part.contact, *strength)
             if static:
-                pairings.append(Pairing(x, 0.0, interface, left * part.parent_gap))
+                pairings.append(Pairing(x, 0.0, interface, left * part.parent_gap, phase))
             else:
-                parents.append(Parent(interface, left * part.parent_gap, part.broadening))
-        elif part.gap:
-            pairings.append(Pairing(x, left * part.gap))
+                parents.append(Parent(interface, left * part.parent_gap, part.broadening, phase))
+        else:
+            pairings.append(Pairing(x, left * part.gap, phase=phase))
     window = device.solver.coupling_window if parents else 0.0
     return Hamiltonian(terms_of(device), tuple(pairings), tuple(parents), window)

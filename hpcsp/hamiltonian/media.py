@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.hamiltonian.product import Product
+from hpcsp.hamiltonian.product import Form, Product
 from hpcsp.space.across import Space
 from hpcsp.space.slices import Steps
 
@@ -51,7 +51,7 @@ class ZoneWeight:
         weights = self.on_points(space)
         if self.gradient:
             return space.operator(weights, 0, 0) + space.operator(weights, 1, 1)
-        return (space.values.T @ sparse.diags(weights) @ space.values).tocsr()
+        return space.weighted(weights)
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,25 @@ class Medium:
         assert self.zoning
         return np.array(self.values)[self.zoning.owners(inside)]
 
-    def deviations(
-        self, internal: np.ndarray | None = None, power: int = 0, gradient: bool = False
-    ) -> Iterator[Product]:
+    def deviations(self, power: int = 0, gradient: bool = False) -> Iterator[Product]:
         """What a term with this constant has beyond the same term with the `host`'s."""
         if self.zoning is None:
             return
         profiles = np.unique(self.profiles(np.array(self.zoning.patches, bool)), axis=0)
         if (profiles[:, 0] != self.host).any():
-            yield Product(internal, ZoneWeight(self, None, gradient), power)
+            yield Product(None, ZoneWeight(self, None, gradient), power)
         for profile in map(tuple, profiles[np.ptp(profiles, axis=1) > 0].tolist()):
             steps = Steps(self.zoning.cuts, profile)
-            yield Product(internal, ZoneWeight(self, profile, gradient), power, along=steps)
+            yield Product(None, ZoneWeight(self, profile, gradient), power, along=steps)
+
+    def times(self, product: Product) -> Iterator[Product]:
+        """A product, whose operator is a `Form` if it has one, multiplied by this constant."""
+        yield replace(product, factor=product.factor * self.host)
+        for part in self.deviations():
+            assert isinstance(part.across, ZoneWeight)
+            zones, form = part.across, product.across
+            across = replace(form, zones=zones.on_points) if isinstance(form, Form) else zones
+            yield replace(product, across=across, along=part.along)
 
 
 def medium(value: float | Medium) -> Medium:

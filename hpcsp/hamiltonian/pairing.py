@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.interface import Interface, unmixing
+from hpcsp.hamiltonian.phase import Phase
 from hpcsp.space.across import Space
 from hpcsp.space.slices import ONE_SLICE, Slices
 
@@ -27,11 +28,21 @@ class Pairing:
     gap: float = 0.0
     interface: Interface | None = None
     parent_gap: float = np.inf
+    phase: Phase = Phase()
+
+    def operator(self, space: Space) -> sparse.csr_matrix:
+        """∫ exp(iθ) u v, which pairs two orbitals in a uniform gap."""
+        turning = self.phase.across(space)
+        return space.weighted(turning(*space.places) if turning else np.ones(len(space.zones)))
+
+
+def largest_uniform(pairings: Sequence[Pairing]) -> list[Pairing]:
+    """Of several uniform gaps in one place, the one that counts, if there is any."""
+    return sorted((p for p in pairings if not p.interface), key=lambda p: -p.gap)[:1]
 
 
 def uniform_gap(pairings: Sequence[Pairing]) -> float:
-    """Of several, the largest counts."""
-    return max((pairing.gap for pairing in pairings), default=0.0)
+    return sum(pairing.gap for pairing in largest_uniform(pairings))
 
 
 def _stretches(pairings: Sequence[Pairing]) -> Iterator[tuple[float, float, list[Pairing]]]:
@@ -40,37 +51,40 @@ def _stretches(pairings: Sequence[Pairing]) -> Iterator[tuple[float, float, list
         yield start, end, [p for p in pairings if p.x[0] <= start and end <= p.x[1]]
 
 
-def _induced(
-    pairings: Sequence[Pairing], couplings: dict[Pairing, np.ndarray], shape: tuple[int, ...]
-) -> np.ndarray:
-    """Δ_αβ of that `shape` where all `pairings` are present.
-
-    `couplings` has each one's γ_αβ, which is scaled so that its diagonal is γΔ₀/(γ + Δ₀).
-    """
-    coupled = [pairing for pairing in pairings if pairing.interface]
-    gamma = sum((couplings[p] for p in coupled), np.zeros(shape))
-    in_shell = sum((couplings[p] / max(p.parent_gap, CLOSED) for p in coupled), np.zeros(shape))
-    scale = (1 + np.einsum("...aa->...a", in_shell)) ** -0.5
-    uniform = uniform_gap(pairings) * np.eye(shape[-1])
-    return uniform + scale[..., None] * gamma * scale[..., None, :]
+def _induced(couplings: dict[Pairing, np.ndarray]) -> dict[Pairing, np.ndarray]:
+    """Each one's Δ_αβ from its γ_αβ. The diagonal of their sum is γΔ₀/(γ + Δ₀)."""
+    in_shell = sum(
+        np.einsum("...aa->...a", gamma) / max(pairing.parent_gap, CLOSED)
+        for pairing, gamma in couplings.items()
+    )
+    scale = np.asarray(1 + in_shell) ** -0.5
+    return {p: scale[..., None] * gamma * scale[..., None, :] for p, gamma in couplings.items()}
 
 
 def along_wire(
-    pairings: Sequence[Pairing], space: Space, slices: Slices, elements: Elements, edges: np.ndarray
-) -> np.ndarray:
-    """Δ_αβ in meV; (slice, orbital, orbital).
+    pairings: Sequence[Pairing], space: Space, slices: Slices, pairs: Elements, edges: np.ndarray
+) -> list[np.ndarray]:
+    """Each one's part of Δ_αβ in meV; (slice, orbital, orbital).
 
-    `elements` gives an operator's in each slice, and the orbitals' `edges` are (slice, orbital).
+    `pairs` gives ∫φ_α* O φ_β* in each slice, and the orbitals' `edges` are (slice, orbital).
     """
-    couplings, matrices = {}, np.zeros((*edges.shape, edges.shape[1]))
+    own: dict[Pairing, np.ndarray] = {}
     for pairing in pairings:
         if interface := pairing.interface:
-            slopes = elements(space.wall_slopes(interface.contact))
-            couplings[pairing] = interface.strength(slices, edges, slopes) * slopes
+            slopes = pairs(space.wall_slopes(interface.contact))
+            own[pairing] = interface.strength(slices, edges, slopes) * slopes
+        else:
+            turns = pairing.phase.turns
+            own[pairing] = pairing.gap * (
+                pairs(pairing.operator(space)) if turns else np.eye(edges.shape[1])
+            )
+    parts = dict.fromkeys(pairings, np.zeros((*edges.shape, edges.shape[1])))
     for start, end, present in _stretches(pairings):
-        gaps = _induced(present, couplings, matrices.shape)
-        matrices += slices.cover(start, end)[:, None, None] * gaps
-    return matrices
+        gaps = _induced({pairing: own[pairing] for pairing in present if pairing.interface})
+        gaps |= {pairing: own[pairing] for pairing in largest_uniform(present)}
+        for pairing, gap in gaps.items():
+            parts[pairing] = parts[pairing] + slices.cover(start, end)[:, None, None] * gap
+    return [parts[pairing] * pairing.phase.along(slices) for pairing in pairings]
 
 
 class BandGaps:
@@ -92,4 +106,4 @@ class BandGaps:
             couplings[pairing] = interface.strength(ONE_SLICE, edges[None], slopes[None]) * slopes
         turn = unmixing(edges, np.sum(list(couplings.values()), axis=0))
         turned = {pairing: turn.T @ gamma @ turn for pairing, gamma in couplings.items()}
-        return _induced(self.pairings, turned, turn.shape).diagonal()
+        return uniform_gap(self.pairings) + np.sum(list(_induced(turned).values()), 0).diagonal()

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.phase import Phase
+from hpcsp.space.across import Space
 from hpcsp.space.slices import Slices
 
 RETARDED = 1e-14  # meV: the least broadening, which picks the root's branch above the gap
@@ -21,6 +24,11 @@ class Parent:
     interface: Interface
     gap: float
     broadening: float = 0.0
+    phase: Phase = Phase()
+
+    def pair_wall(self, space: Space) -> sparse.csr_matrix:
+        """∮ exp(iθ) ∂ₙu ∂ₙv, without the part of θ that is the same across the wire."""
+        return space.wall_slopes(self.interface.contact, self.phase.across(space))
 
 
 @dataclass(frozen=True)
@@ -28,17 +36,24 @@ class SelfEnergy:
     """Σ = Σⱼ γⱼ (−qⱼ + pⱼτx), with q = E/√(Δ² − E²) and p = Δ/√(Δ² − E²).
 
     `gaps` and `broadenings` are (parent,), and `couplings` (parent, slice, orbital, orbital); all
-    in meV.
+    in meV. `pairs` is the γ that goes with τx, if phases or complex orbitals make it another.
     """
 
     gaps: np.ndarray
     broadenings: np.ndarray
     couplings: np.ndarray
+    pairs: np.ndarray | None = None
 
     @classmethod
-    def of(cls, parents: Sequence[Parent], couplings: np.ndarray) -> SelfEnergy:
-        gaps, broadenings = np.array([(p.gap, p.broadening) for p in parents], float).T
-        return cls(gaps, broadenings, couplings)
+    def of(
+        cls, parents: Sequence[Parent], couplings: np.ndarray, pairs: np.ndarray | None = None
+    ) -> SelfEnergy:
+        gaps, broadenings = np.reshape([(p.gap, p.broadening) for p in parents], (-1, 2)).T
+        return cls(gaps, broadenings, couplings, pairs)
+
+    @property
+    def anomalous(self) -> np.ndarray:
+        return self.couplings if self.pairs is None else self.pairs
 
     @property
     def edge(self) -> float:
@@ -69,7 +84,7 @@ class SelfEnergy:
     @property
     def pairing(self) -> np.ndarray:
         """At E = 0 and without broadening: the γ of all that are superconducting."""
-        return self.weighted(1.0 * (self.gaps > 0))
+        return np.tensordot(1.0 * (self.gaps > 0), self.anomalous, 1)
 
 
 def coupling_for(induced: float, parent: float) -> float:
@@ -91,28 +106,37 @@ def fade(edges: np.ndarray, window: float) -> np.ndarray:
 class Proximity:
     """What gives a wire's self-energy in any potential.
 
-    `slopes` is ∮ ∂ₙφ ∂ₙφ′ between the orbitals; (parent, slice, orbital, orbital) in nm⁻³.
+    `slopes` is ∮ ∂ₙφ* ∂ₙφ′ between the orbitals; (parent, slice, orbital, orbital) in nm⁻³.
+    `pair_slopes` is ∮ exp(iθ) ∂ₙφ* ∂ₙφ′*, if that is not the same.
     """
 
     parents: tuple[Parent, ...]
     window: float
     slices: Slices
     slopes: np.ndarray
+    pair_slopes: np.ndarray | None = None
+
+    def _along(self, constants: np.ndarray) -> np.ndarray:
+        covers = [self.slices.positive_cover(*parent.interface.x) for parent in self.parents]
+        return (constants[:, None] * covers)[..., None, None]
 
     def in_bands(self, transverse: np.ndarray) -> tuple[np.ndarray, ...]:
         """Each slice's band edges and shapes, each parent's g, and its whole γ between bands."""
-        edges, shapes = np.linalg.eigh((transverse + transverse.swapaxes(1, 2)) / 2)
-        slopes = shapes.swapaxes(1, 2) @ self.slopes @ shapes
+        edges, shapes = np.linalg.eigh(transverse)
+        slopes = shapes.conj().swapaxes(1, 2) @ self.slopes @ shapes
         interfaces = [parent.interface for parent in self.parents]
         constants = np.array(
             [i.strength(self.slices, edges, own) for i, own in zip(interfaces, slopes, strict=True)]
         )
-        along = constants[:, None] * [self.slices.positive_cover(*i.x) for i in interfaces]
-        return edges, shapes, constants, along[..., None, None] * slopes
+        return edges, shapes, constants, self._along(constants) * slopes
 
     def __call__(self, transverse: np.ndarray) -> SelfEnergy:
         """Where the orbitals have the Hamiltonian `transverse` (slice, orbital, orbital)."""
-        edges, shapes, _, gammas = self.in_bands(transverse)
-        kept = shapes * fade(edges, self.window)[:, None]
-        couplings = kept @ gammas @ kept.swapaxes(1, 2)
-        return SelfEnergy.of(self.parents, (couplings + couplings.swapaxes(2, 3)) / 2)
+        edges, shapes, constants, _ = self.in_bands(transverse)
+        kept = shapes * fade(edges, self.window)[:, None] @ shapes.conj().swapaxes(1, 2)
+        halves = self._along(constants) / 2
+        couplings, pairs = halves * (kept @ self.slopes @ kept), None
+        if self.pair_slopes is not None:
+            pairs = halves * (kept @ self.pair_slopes @ kept.conj())
+            pairs = pairs + pairs.swapaxes(2, 3)
+        return SelfEnergy.of(self.parents, couplings + couplings.conj().swapaxes(2, 3), pairs)

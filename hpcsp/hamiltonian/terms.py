@@ -14,13 +14,12 @@ from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.interface import Interface
 from hpcsp.hamiltonian.media import ZoneWeight
 from hpcsp.hamiltonian.pairing import Pairing
-from hpcsp.hamiltonian.product import Product
+from hpcsp.hamiltonian.parabolas import parabola
+from hpcsp.hamiltonian.phase import Phase
+from hpcsp.hamiltonian.product import Form, Product
 from hpcsp.hamiltonian.self_energy import Parent
+from hpcsp.hamiltonian.spin import SIGMA_X, SIGMA_Y
 from hpcsp.space.across import Space
-
-SIGMA_X = np.array([[0.0, 1], [1, 0]])
-SIGMA_Y = np.array([[0, -1j], [1j, 0]])
-SIGMA_Z = np.diag([1.0, -1])
 
 
 class Term(ABC):
@@ -64,6 +63,16 @@ class Hamiltonian:
         """Those through which a superconductor couples, as a fixed pairing or a self-energy."""
         fixed = [pairing.interface for pairing in self.pairings if pairing.interface]
         return fixed + [parent.interface for parent in self.parents]
+
+    @property
+    def phases(self) -> list[Phase]:
+        """Those of the `pairings`, then of the `parents`."""
+        return [part.phase for part in self.pairings] + [part.phase for part in self.parents]
+
+    @property
+    def follows_potential(self) -> bool:
+        """Whether any term has a slope of the potential."""
+        return any(product.slope is not None for product in self.products())
 
     @property
     def fewest_bands(self) -> int:
@@ -114,32 +123,7 @@ class Hamiltonian:
 
     def band(self, thermal: float) -> Band:
         """The parabolic band of its uniform part, without pairing, at kT = `thermal` meV."""
-        stiffness = float(np.trace(self.uniform(2)).real) / self.components
-        if self.components != 2:
-            return Band(stiffness, thermal=thermal, pairs=self.components // 2)
-        rashba, zeeman = (
-            np.trace(s @ self.uniform(p)).real / 2 for s, p in ((SIGMA_Y, 1), (SIGMA_X, 0))
-        )
-        return Band(stiffness, float(rashba), float(zeeman), thermal=thermal)
-
-    def band_share(self, product: Product) -> float:
-        """What a product, but for its operator, adds to Γ, α or ħ²/2m, by its power of kₓ."""
-        if product.internal is None or self.components != 2:
-            return product.factor * (product.power == 2 and product.internal is None)
-        pauli = (SIGMA_X, SIGMA_Y, np.eye(2))[product.power]
-        return product.factor * float(np.trace(pauli @ product.internal).real) / 2
-
-    def constants(self, space: Space) -> np.ndarray | None:
-        """Γ, α and ħ²/2m on the points, (3, point); None if no zone has others."""
-        band, zoned = self.band(0), False
-        constants = np.outer([band.zeeman, band.rashba, band.stiffness], np.ones(len(space.zones)))
-        for product in self.with_elements().values():
-            if isinstance(product.across, ZoneWeight) and not product.along:
-                constants[product.power] += self.band_share(product) * product.across.on_points(
-                    space
-                )
-                zoned = True
-        return constants if zoned else None
+        return replace(parabola(np.array([self.uniform(p) for p in range(3)])), thermal=thermal)
 
     def offsets(self, space: Space, x: np.ndarray) -> np.ndarray:
         """The band edge over its lowest, in meV; (x, site). On an interface it is a mean."""
@@ -153,11 +137,18 @@ class Hamiltonian:
 
     @property
     def is_band(self) -> bool:
-        """Whether it is that band but for the zones' own constants, as an infinite wire must be."""
-        band = self.band(0)
-        closed = band.zeeman * SIGMA_X, band.rashba * SIGMA_Y, band.stiffness * np.eye(2)
-        return (
-            self.components == 2
-            and all(isinstance(p.across, ZoneWeight) for p in self.with_elements().values())
-            and all(np.allclose(self.uniform(power), part) for power, part in enumerate(closed))
-        )
+        """Whether it is the paper's real band, but for the zones' own Γ, α and mass."""
+        if self.components != 2 or not all(phase.real for phase in self.phases):
+            return False
+
+        def fits(p: Product) -> bool:
+            if p.confines:
+                return not isinstance(p.across, Form)
+            internal, own = (
+                np.eye(2) if p.internal is None else p.internal,
+                (SIGMA_X, SIGMA_Y, np.eye(2))[p.power],
+            )
+            alike = np.allclose(internal, own * np.vdot(own, internal) / 2)
+            return alike and (p.across is None or isinstance(p.across, ZoneWeight))
+
+        return all(map(fits, self.products()))

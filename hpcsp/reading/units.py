@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator
 # No real device comes near these, so "0.25 MeV" is caught. Densities have their own check.
 LARGEST = {"nm": 1e7, "meV": 1e6, "mV": 1e6, "T": 1e3, "nm^-2": 1e300, "nm^-3": 1e300}
 # Loading pint takes longer than a small solve, and nearly every input has one of these.
-_COMMONEST = {("ueV", "meV"): 1e-3, ("um", "nm"): 1e3}
+_COMMONEST = {("ueV", "meV"): 1e-3, ("um", "nm"): 1e3, ("deg", "rad"): math.pi / 180}
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*\*?\s*(.*)", re.DOTALL)
 # Names with small powers only: pint would evaluate any arithmetic.
 _UNIT = re.compile(r"(?:1?\s*/\s*)?(?:(?:[^\W\d]|°)+(?:(?:\^|\*\*)?-?\d(?![\d.^]))?[\s*/]*){1,6}")
@@ -126,6 +126,8 @@ Energy = Annotated[float, _in("meV"), Unit("meV")]
 Voltage = Annotated[float, _in("mV"), Unit("mV")]
 Temperature = Annotated[float, _in("K"), Unit("K")]
 MagneticField = Annotated[float, _in("T"), Unit("T")]
+Angle = Annotated[float, _in("rad"), Unit("rad")]
+Area = Annotated[float, _in("nm^2"), Unit("nm²")]
 Mass = Annotated[float, _in("m_e"), Unit("m₀")]
 EnergyLength = Annotated[float, _in("meV*nm"), Unit("meV nm")]
 EnergyVolume = Annotated[float, _in("meV*nm^3"), Unit("meV nm³")]

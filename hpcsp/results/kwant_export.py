@@ -32,7 +32,7 @@ def kwant_system(wire: EffectiveWire, leads: Sequence[Lead], energy: float | Non
     for out, end, given in zip((-1, 1), (0, slices.count - 1), leads, strict=False):
         channels = given.channels()
         modes, charge = channels.modes[-1], np.diag(channels.charges).astype(float)
-        onsite = modes * channels.onsite @ modes.T
+        onsite = modes * channels.onsite @ modes.conj().T
         symmetry = kwant.TranslationalSymmetry([out * reach * slices.step])
         lead = kwant.Builder(symmetry, conservation_law=-charge)
         lead[(lattice(m) for m in range(reach))] = onsite
@@ -42,7 +42,7 @@ def kwant_system(wire: EffectiveWire, leads: Sequence[Lead], energy: float | Non
             system[lattice(end + out * m)] = onsite
             for d, hopping in enumerate(channels.hoppings, 1):
                 inner = channels.modes[min(m - d - 1, -1)]  # the slice behind has its own orbitals
-                link = hopping * inner @ charge @ modes.T
+                link = hopping * inner @ charge @ modes.conj().T
                 system[lattice(end + out * (m - d)), lattice(end + out * m)] = link
         system.attach_lead(lead)
     return system

@@ -104,7 +104,7 @@ class Point:
         if not self.finite:
             return self["density"]
         shapes = self.orbital_shapes()
-        return (self["density_matrix"] @ shapes * shapes).sum(axis=1) / self._cell
+        return (self["density_matrix"] @ shapes.conj() * shapes).sum(axis=1).real / self._cell
 
     def potential(self) -> np.ndarray:
         """An electron's potential energy E₀ − eφ + U in meV, shaped like the density."""
@@ -118,7 +118,8 @@ class Point:
         shapes = self.orbital_shapes()
         if not self.finite:
             return shapes[level] / np.sqrt(self._cell)
-        return np.einsum("mpsa,mai->psmi", self["states"][level], shapes) / np.sqrt(self._cell)
+        both = np.array([shapes, shapes.conj()])
+        return np.einsum("mpsa,pmai->psmi", self["states"][level], both) / np.sqrt(self._cell)
 
     def _effective_wire(self) -> EffectiveWire:
         if not self.finite:
@@ -133,7 +134,8 @@ class Point:
         wire = EffectiveWire(hamiltonian, slices, self["transverse"], overlaps, pairing, elements)
         if not hamiltonian.parents:
             return wire
-        sigma = SelfEnergy.of(hamiltonian.parents, self["parent_couplings"])
+        pairs = self["parent_pairings"] if "parent_pairings" in self.arrays else None
+        sigma = SelfEnergy.of(hamiltonian.parents, self["parent_couplings"], pairs)
         return replace(wire, pairing=pairing - sigma.pairing, proximity=lambda _: sigma)
 
     def hamiltonian(self, bdg: bool = True, *, energy: float | None = None) -> sparse.csr_matrix:

@@ -25,6 +25,9 @@ _BY_UNIT = {
     "mV": "tuned_voltage floating_voltages",
     "meV/mV": "lever_arms level_lever_arms",
     "e^2/h": "zero_bias_conductance",
+    "m_0": "band_masses",
+    "meV nm": "band_rashba",
+    "nA": "supercurrent critical_currents",
     "aF": "capacitance geometric_capacitance",
 }
 UNITS = {name: unit for unit, names in _BY_UNIT.items() for name in names.split()}
@@ -66,7 +69,7 @@ def summary_table(results: Results) -> str:
         for key, value in summary.items():
             if key not in ("parameters", "warnings"):
                 unit = UNITS.get(key, "")
-                unit += "/nm" * (unit == "aF" and "energies" not in summary)
+                unit += "/nm" * (unit in ("aF", "nA") and "energies" not in summary)
                 row.update(_columns(key, value, unit))
         rows.append(row | {"warnings": " ".join(summary["warnings"])})
     return to_csv(rows)

@@ -40,7 +40,10 @@ class ActiveLevels:
 
     def stepped(self, step: np.ndarray, density: np.ndarray) -> None:
         """Note a `step` of the potential, by its root mean square over the electrons."""
-        electrons, shifts = abs(np.einsum("maa->ma", density)) + 1e-12, np.einsum("maa->ma", step)
+        electrons, shifts = (
+            abs(np.einsum("maa->ma", density)) + 1e-12,
+            np.einsum("maa->ma", step).real,
+        )
         self.last_step = float(np.sqrt(np.average(shifts**2, weights=electrons)))
         self.passes += 1
 
@@ -51,7 +54,9 @@ class ActiveLevels:
         paired, smooth = pairing.any(axis=(1, 2)).all(), thermal > SMOOTH
         paired_window = float(np.clip(2 * self.last_step, *PAIRED_WINDOW))
         self.window = floor if smooth else paired_window if paired else UNPAIRED_WINDOW
-        most = min(FIRST_COUNT + GROWTH * max(self.passes - PATIENCE, 0), MOST_COUNT)
+        most = finder.form.copies * min(
+            FIRST_COUNT + GROWTH * max(self.passes - PATIENCE, 0), MOST_COUNT
+        )
         count = finder.count(self.window)
         if count <= most or smooth:
             return finder.below(self.window, count, count)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.section import SectionTerms
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, gather_rows
 from hpcsp.parallel.together import together
@@ -45,12 +46,12 @@ class Auxiliary:
 class CrossSection:
     """The wire's materials in some slices: a `solver` of their modes, and how their bands fill.
 
-    `constants` is Γ, α and ħ²/2m on the points if they differ there; (3, point).
+    The `terms` are those that do not confine.
     """
 
     solver: ModeSolver
     band: Band
-    constants: np.ndarray | None
+    terms: SectionTerms
 
 
 def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndarray:
@@ -150,7 +151,10 @@ def find_modes(
     distinct, profile = np.unique(auxiliary.twin, return_inverse=True)
     found = min(count + 1, len(space.unknowns))
     energies = np.full((len(distinct), count + 1), np.inf)
-    shapes = np.empty((len(distinct), min(count, found), len(space.sites)))
+    imaginary = any(comm.allgather(any(np.iscomplexobj(s.solver.kinetic) for s in sections)))
+    shapes = np.empty(
+        (len(distinct), min(count, found), len(space.sites)), complex if imaginary else float
+    )
     with together(comm):
         for row, m in enumerate(distinct):
             potential = auxiliary.external[m] + auxiliary.hartree[m]

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy.sparse as sparse
 
 from hpcsp.hamiltonian import pairing
 from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.product import Form, Product
 from hpcsp.hamiltonian.self_energy import Proximity
 from hpcsp.hamiltonian.terms import Hamiltonian
-from hpcsp.parallel.shares import Comm, fetch_rows, gather_rows, share
+from hpcsp.parallel.shares import Comm, fetch_rows, gather_rows, resample, share
 from hpcsp.scf.auxiliary import Auxiliary
 from hpcsp.scf.effective import EffectiveWire
-from hpcsp.solvers.chain import Chain
+from hpcsp.solvers.chain import Chain, hermitian
 from hpcsp.space.across import Space
 from hpcsp.space.slices import Slices
 
@@ -63,23 +64,29 @@ class Basis:
     def project(self, potential: np.ndarray) -> np.ndarray:
         """From (own slice, site) to matrix elements (slice, orbital, orbital). Collective."""
         values, potential = self.values, self.space.field_at_points(potential)
-        elements = np.empty((len(values), self.count, self.count))
+        elements = np.empty((len(values), self.count, self.count), values.dtype)
         batch = max(1, 2**17 // max(values[:1].size, 1))  # stays in the processor's cache
         for first in range(0, len(elements), batch):
             part = slice(first, first + batch)
-            elements[part] = (values[part] * potential[part, None]) @ values[part].swapaxes(1, 2)
+            elements[part] = (values[part].conj() * potential[part, None]) @ values[part].swapaxes(
+                1, 2
+            )
         return gather_rows(self.comm, elements)
 
     def electrons(self, density: np.ndarray) -> np.ndarray:
         """From density matrices (slice, orbital, orbital) to electrons on (own slice, site)."""
-        charge = np.einsum("mai,mai->mi", density[self.own] @ self.values, self.values)
-        return self.space.load(charge)
+        charge = np.einsum("mai,mai->mi", density[self.own] @ self.values.conj(), self.values)
+        return self.space.load(charge.real)
 
-    def within_slices(self, operator: sparse.csr_matrix) -> np.ndarray:
-        """An operator's elements; (slice, orbital, orbital). Collective."""
-        blocks = np.empty((len(self.shapes), self.count, self.count), operator.dtype)
+    def within_slices(self, operator: sparse.csr_matrix, paired: bool = False) -> np.ndarray:
+        """An operator's elements ∫φ* O φ′; (slice, orbital, orbital). Collective.
+
+        If they are `paired`, φ′ is conjugated too.
+        """
+        kind = np.result_type(operator.dtype, self.shapes)
+        blocks = np.empty((len(self.shapes), self.count, self.count), kind)
         for block, shapes in zip(blocks, self.shapes, strict=True):
-            block[:] = shapes @ (operator @ shapes.T)
+            block[:] = shapes.conj() @ (operator @ (shapes.conj() if paired else shapes).T)
         return gather_rows(self.comm, blocks[self.profile])
 
     def wall_slopes(self, interfaces: list[Interface]) -> np.ndarray:
@@ -103,15 +110,33 @@ class Basis:
     def elements(self, operator: sparse.csr_matrix) -> Chain:
         """An operator's elements, also between slices within the chain's reach. Collective."""
         orbitals = self.shapes[self.profile]
-        acted = (orbitals.reshape(-1, orbitals.shape[2]) @ operator).reshape(orbitals.shape)
+        acted = (orbitals.conj().reshape(-1, orbitals.shape[2]) @ operator).reshape(orbitals.shape)
         return Chain(self.within_slices(operator), self._between(acted, orbitals))
+
+    def sloped_elements(self, product: Product, potential: np.ndarray) -> Chain:
+        """The same for a product with a slope of the `potential` (own slice, site). Collective."""
+        space, form, values = self.space, product.across, self.values
+        assert isinstance(form, Form)
+        if product.slope:
+            slopes = space.field_slopes(potential, product.slope - 1)
+        else:
+            slopes = space.field_at_points(resample(self.comm, self.slices.slope(), potential))
+        weighted = values * (form.on_points(space) * slopes)[:, None]
+        if form.momentum is not None:
+            values = -1j * space.slopes(self.shapes, form.momentum)[self.profile]
+        onsite = gather_rows(self.comm, hermitian(weighted.conj() @ values.swapaxes(1, 2)))
+        if not product.power:
+            return Chain(onsite, ())
+        # A link has the mean of the slopes at its two ends.
+        ends = self._between(weighted.conj(), values), self._between(values.conj(), weighted)
+        return Chain(onsite, tuple((near + far) / 2 for near, far in zip(*ends, strict=True)))
 
     @cached_property
     def bare(self) -> Chain:
         """The confining terms and the external energy in meV, and the overlaps. Collective."""
         elements = self.within_slices(self.confinement) + self.project(self.auxiliary.external)
-        overlaps = self._between(self.values, self.values)
-        return Chain((elements + elements.swapaxes(1, 2)) / 2, overlaps)
+        overlaps = self._between(self.values.conj(), self.values)
+        return Chain(hermitian(elements), overlaps)
 
 
 def _unmixed(wire: EffectiveWire) -> EffectiveWire:
@@ -128,14 +153,38 @@ def _unmixed(wire: EffectiveWire) -> EffectiveWire:
     return EffectiveWire(wire.hamiltonian, wire.slices, *parts, wire.proximity)
 
 
-def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> EffectiveWire:
-    """A Hamiltonian projected on a basis, without any Hartree potential. Collective."""
+def fixed_pairings(hamiltonian: Hamiltonian, basis: Basis) -> list[np.ndarray]:
+    """Each of its `pairings`' Δ in meV; (slice, orbital, orbital). Collective."""
+    pairs, edges = partial(basis.within_slices, paired=True), basis.energies[:, :-1]
+    return pairing.along_wire(hamiltonian.pairings, basis.space, basis.slices, pairs, edges)
+
+
+def _proximity(hamiltonian: Hamiltonian, basis: Basis, kept: np.ndarray | float) -> Proximity:
+    parents, slices, pairs = hamiltonian.parents, basis.slices, None
+    slopes = basis.wall_slopes([parent.interface for parent in parents])
+    if np.iscomplexobj(slopes) or not all(parent.phase.real for parent in parents):
+        walls = (basis.within_slices(p.pair_wall(basis.space), paired=True) for p in parents)
+        pairs = kept * np.array(
+            [p.phase.along(slices) * wall for p, wall in zip(parents, walls, strict=True)]
+        )
+    return Proximity(parents, hamiltonian.window, slices, kept * slopes, pairs)
+
+
+def bare_wire(
+    hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True, hartree: np.ndarray | float = 0.0
+) -> EffectiveWire:
+    """A Hamiltonian projected on a basis, without any Hartree potential. Collective.
+
+    Only terms with a slope of the potential see `hartree`, (own slice, site) in meV.
+    """
     space, slices, bare = basis.space, basis.slices, basis.bare
     elements, transverse = {}, bare.onsite
     for number, product in enumerate(hamiltonian.products()):
         if product.across and product.confines and product.along:
             rises = product.factor * slices.varying(0, product.along)[0, :, None, None]
             transverse = transverse + rises * basis.within_slices(product.across(space))
+        elif product.slope is not None:
+            elements[number] = basis.sloped_elements(product, basis.auxiliary.external + hartree)
         elif product.across and not product.confines:
             operator = product.across(space)
             elements[number] = (
@@ -143,12 +192,8 @@ def bare_wire(hamiltonian: Hamiltonian, basis: Basis, mixing: bool = True) -> Ef
                 if product.power
                 else Chain(basis.within_slices(operator), ())
             )
-    edges = basis.energies[:, :-1]
-    gaps = pairing.along_wire(hamiltonian.pairings, space, slices, basis.within_slices, edges)
-    proximity = None
-    if hamiltonian.parents:
-        slopes = basis.wall_slopes([parent.interface for parent in hamiltonian.parents])
-        slopes *= 1 if mixing else np.eye(basis.count)
-        proximity = Proximity(hamiltonian.parents, hamiltonian.window, slices, slopes)
+    gaps = sum(fixed_pairings(hamiltonian, basis), np.zeros(transverse.shape))
+    kept = 1 if mixing else np.eye(basis.count)
+    proximity = _proximity(hamiltonian, basis, kept) if hamiltonian.parents else None
     wire = EffectiveWire(hamiltonian, slices, transverse, bare.hoppings, gaps, elements, proximity)
     return wire if mixing else _unmixed(wire)

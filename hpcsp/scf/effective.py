@@ -13,14 +13,14 @@ import numpy as np
 import scipy.linalg
 
 from hpcsp.hamiltonian.bands import Band
+from hpcsp.hamiltonian.parabolas import parabola
 from hpcsp.hamiltonian.self_energy import SelfEnergy
-from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Z, Hamiltonian
+from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.solvers.bath import Bath
-from hpcsp.solvers.chain import Chain, kron
+from hpcsp.solvers.chain import Chain, hermitian, kron
 from hpcsp.solvers.levels import Chiral, Levels, span
+from hpcsp.solvers.nambu import as_complex, doubled, doubled_pairs, pair_blocks, times_i, with_holes
 from hpcsp.space.slices import Slices
-
-TIMES_I = np.array([[0.0, -1], [1, 0]])  # on (real part, imaginary part)
 
 
 def _real_if_so(array: np.ndarray) -> np.ndarray:
@@ -67,25 +67,31 @@ class EffectiveWire:
         """ħ²/2maₓ² in meV."""
         return self.band.stiffness / self.slices.step**2
 
+    def terms_at(self, m: int, shapes: np.ndarray) -> np.ndarray:
+        """h₀ to h₂ of slice m without `transverse`, over (component, some `shapes` of orbitals)."""
+        here, identity = self.hamiltonian.at(self.slices.x[m]), np.eye(self.hamiltonian.components)
+        terms = np.kron([here.uniform(power) for power in range(3)], np.eye(shapes.shape[1])) + 0j
+        for number, product in here.with_elements().items():
+            internal = product.factor * (identity if product.internal is None else product.internal)
+            elements = shapes.conj().T @ self.elements[number].onsite[m] @ shapes
+            terms[product.power] += np.kron(internal, elements)
+        return terms
+
+    def lowest_band(self, m: int) -> np.ndarray:
+        """`terms_at` within that slice's lowest band."""
+        return self.terms_at(m, np.linalg.eigh(self.transverse[m])[1][:, :1])
+
     def band_at(self, m: int) -> Band:
-        """The parabolic band that is nearest to slice m's lowest."""
-        band, products = self.band, self.hamiltonian.at(self.slices.x[m]).products()
-        own, lowest = (
-            [band.zeeman, band.rashba, band.stiffness],
-            np.linalg.eigh(self.transverse[m])[1][:, 0],
-        )
-        for number, chain in self.elements.items():
-            share = self.hamiltonian.band_share(products[number])
-            own[products[number].power] += share * (lowest @ chain.onsite[m] @ lowest).real
-        return replace(band, zeeman=own[0], rashba=own[1], stiffness=own[2])
+        """The parabolic band that is nearest to that."""
+        return parabola(self.lowest_band(m))
 
     def stiffness_matrices(self) -> np.ndarray:
         """ħ²/2m between each slice's orbitals, in meV nm²."""
         matrices = np.zeros(self.transverse.shape) + self.band.stiffness * np.eye(self.orbitals)
         for number, product in self.hamiltonian.with_elements().items():
-            if product.power == 2:
-                shares = [self.hamiltonian.band_share(product.at(x)) for x in self.slices.x]
-                matrices += np.reshape(shares, (-1, 1, 1)) * self.elements[number].onsite.real
+            if product.power == 2 and product.internal is None:
+                shares = np.reshape([product.at(x).factor for x in self.slices.x], (-1, 1, 1))
+                matrices = matrices + shares * self.elements[number].onsite
         return matrices
 
     def _into_leads(self) -> np.ndarray:
@@ -138,7 +144,7 @@ class EffectiveWire:
 
     def normal(self, walls: bool = True) -> Chain:
         """The Hamiltonian h without pairing. Without `walls`, it is ready to go on into leads."""
-        transverse = (self.transverse + self.transverse.swapaxes(1, 2)) / 2
+        transverse = hermitian(self.transverse)
         return self._other_terms(walls).plus(kron(np.eye(self.hamiltonian.components), transverse))
 
     def _pairs(self) -> np.ndarray:
@@ -146,21 +152,19 @@ class EffectiveWire:
 
     def bdg(self, walls: bool = True) -> Chain:
         """[[h, D], [−D*, −h*]] on (u, v). For one band D = Δ iσy. It has no self-energy."""
-        upper, corner, pairs = np.diag([1.0, 0]), np.eye(2, k=1), self._pairs()
-        both = self.normal(walls).map(lambda h: kron(upper, h) - kron(upper[::-1, ::-1], h.conj()))
-        return both.plus(kron(corner, pairs) - kron(corner.T, pairs.conj()))
+        return self.normal(walls).map(with_holes).plus(pair_blocks(self._pairs()))
 
     def _bath_blocks(self) -> tuple[np.ndarray, np.ndarray]:
         """Each parent's γ on all components, and times the singlet; (parent, slice, n, n)."""
-        assert self.self_energy
-        singlet, gammas = np.array(self.hamiltonian.singlet, float), self.self_energy.couplings
-        return kron(np.eye(len(singlet)), gammas), kron(singlet, gammas)
+        sigma, singlet = self.self_energy, np.array(self.hamiltonian.singlet, float)
+        assert sigma
+        return kron(np.eye(len(singlet)), sigma.couplings), kron(singlet, sigma.anomalous)
 
     def bdg_bath(self) -> Bath:
         """The self-energy, to go with `bdg`."""
         assert self.self_energy
         normal, anomalous = self._bath_blocks()
-        return Bath(self.self_energy, kron(np.eye(2), normal), kron(-TIMES_I, anomalous))
+        return Bath(self.self_energy, with_holes(normal, 1), pair_blocks(anomalous))
 
     def bath(self, form: Chiral, broadened: bool = True) -> Bath:
         """The self-energy, to go with the `chiral` form."""
@@ -168,7 +172,7 @@ class EffectiveWire:
         sigma = self.self_energy if broadened else self.self_energy.unbroadened()
         normal, anomalous = self._bath_blocks()
         if form.copies == 2:
-            normal, anomalous = kron(np.eye(2), normal), kron(SIGMA_Z, anomalous)
+            normal, anomalous = doubled(normal), doubled_pairs(anomalous)
         return Bath(sigma, normal, anomalous)
 
     def bdg_at(self, energy: float | None, walls: bool = True) -> Chain:
@@ -177,20 +181,25 @@ class EffectiveWire:
             return self.at_zero_energy().bdg(walls)
         blocks = self.bdg_bath().retarded(energy)
         lossless = abs(energy) < self.self_energy.edge and not self.self_energy.broadenings.any()
-        return self.bdg(walls).plus(blocks.real if lossless else blocks)
+        return self.bdg(walls).plus(_real_if_so(hermitian(blocks)) if lossless else blocks)
 
-    def chiral(self) -> Chiral:
+    def chiral(self, real: bool = True) -> Chiral:
         """A = h + DK, with K the complex conjugation: A (u + v*) = E (u − v*).
 
-        Where h and D are real, so is A. Otherwise A is real on real and imaginary parts, which
-        doubles its size and every level.
+        Where h and D are real, so is A, if it may be `real`. Otherwise A is real on real and
+        imaginary parts, which doubles its size and every level.
         """
         normal, pairs = self.normal(), self._pairs()
-        if not any(map(np.iscomplexobj, (pairs, normal.onsite, *normal.hoppings))):
+        blocks = (
+            pairs,
+            normal.onsite,
+            *normal.hoppings,
+            *(self._bath_blocks() if self.proximity else ()),
+        )
+        if real and not any(map(np.iscomplexobj, blocks)):
             return Chiral(normal.plus(pairs), self.orbitals)
-        doubled = normal.map(lambda h: kron(np.eye(2), h.real) + kron(TIMES_I, h.imag))
-        pairs = kron(SIGMA_Z, pairs.real) + kron(SIGMA_X, pairs.imag)
-        return Chiral(doubled.plus(pairs), self.orbitals, copies=2)
+        chain = normal.map(doubled).plus(doubled_pairs(pairs))
+        return Chiral(chain, self.orbitals, 2, np.iscomplexobj(self.transverse))
 
 
 def undoubled(form: Chiral, levels: Levels) -> Levels:
@@ -200,11 +209,10 @@ def undoubled(form: Chiral, levels: Levels) -> Levels:
     """
     if form.copies == 1:
         return levels
-    times_i = np.kron(TIMES_I, np.eye(levels.a.shape[1] // 2))
-    planes = span(np.concatenate([levels.a, times_i @ levels.b], axis=2))
-    small = np.tensordot(planes, times_i @ (form.chain @ planes), axes=([0, 1], [0, 1]))
+    planes = span(np.concatenate([levels.a, times_i(levels.b)], axis=2))
+    small = np.tensordot(planes, times_i(form.chain @ planes), axes=([0, 1], [0, 1]))
     tridiagonal, turn = scipy.linalg.hessenberg((small - small.T) / 2, calc_q=True)
     left, energies, right = np.linalg.svd(tridiagonal[1::2, ::2], full_matrices=False)
-    a, b = planes @ turn[:, ::2] @ right.T, times_i.T @ planes @ turn[:, 1::2] @ left
-    a, b = (real + 1j * imaginary for real, imaginary in (np.split(v, 2, axis=1) for v in (a, b)))
-    return Levels(energies, a, b, levels.orbitals, 1)[::-1][: len(levels) // 2]
+    a, b = planes @ turn[:, ::2] @ right.T, -times_i(planes @ turn[:, 1::2] @ left)
+    found = Levels(energies, as_complex(a), as_complex(b), levels.orbitals, 1)
+    return found[::-1][: len(levels) // 2]

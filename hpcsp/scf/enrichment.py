@@ -4,7 +4,7 @@ Where a cross-section changes within a wavelength, a wave function does not foll
 modes, and a basis of those converges slowly. It lies instead in the span of the modes nearby. So a
 slice takes the main directions of its own modes and of its neighbours' filled ones, each weighted
 by about the amplitude that it has in the wire's states. Where nothing changes, they are its modes.
-Where the mass differs across the wire, it also takes what makes their shapes follow kₓ.
+Where other terms mix the modes, it also takes what makes their shapes follow kₓ.
 """
 
 from __future__ import annotations
@@ -17,7 +17,8 @@ from hpcsp.hamiltonian.self_energy import fade
 from hpcsp.parallel.shares import Comm, fetch_rows, share
 from hpcsp.parallel.together import together
 from hpcsp.scf.auxiliary import Auxiliary, CrossSection, TransverseModes
-from hpcsp.scf.following import ritz_vectors, shape_changes
+from hpcsp.scf.following import SPREAD as REACH
+from hpcsp.scf.following import Following, Span, ritz_vectors
 from hpcsp.space.across import Space
 from hpcsp.space.slices import Slices
 
@@ -26,6 +27,7 @@ NEIGHBOURS = ((0.0, 1.0), (0.1, 0.7), (0.2, 0.3), (0.4, 0.1))
 SPREAD = 2.0  # meV: pairing and the loop's shifts fill bands about this far above the Fermi level
 OWN, POLARISED = 30.0, 0.02  # amplitudes of a slice's own filled modes, and of its first empty one
 FOLLOWING = 4.0  # a change of shape with kₓ reaches far up in energy, and so counts for more
+LEAST_SHIFT = 1e-7  # meV, for which a change of shape counts at all
 SAME = 1e-9  # a slice whose modes leave less than this of its neighbours' keeps them
 
 
@@ -80,7 +82,7 @@ def enriched(
             mine = modes.shapes[kind, :count]
             values = space.at_points(mine)
             theirs = scale * around_values[where - near.start].reshape(len(scale), -1)
-            alike = ((theirs - theirs @ values.T @ values) ** 2).sum() < SAME
+            alike = (abs(theirs - theirs @ values.conj().T @ values) ** 2).sum() < SAME
             if alike and kind in plain:
                 profile[row] = plain[kind]
                 continue
@@ -88,16 +90,29 @@ def enriched(
             vectors = scale * around[where - near.start].reshape(len(scale), -1)
             if alike:
                 plain[kind], vectors = len(shapes), vectors[:0]
-            if section.constants is not None:
-                own_modes = potential, energies[m], mine, section.constants, thermal
-                vectors = np.vstack(
-                    [vectors, FOLLOWING * shape_changes(section.solver, *own_modes)]
-                )
+            if section.terms:
+                changes = _shape_changes(section, potential, energies[m], mine, thermal)
+                vectors = np.vstack([vectors, FOLLOWING * changes])
             if len(vectors):
                 main = _main_directions(space, mine, amplitudes[m], vectors)
                 mine = ritz_vectors(section.solver, potential, main)[1]
             shapes.append(mine)
-    return np.reshape(shapes, (-1, count, len(space.sites))), profile
+    return np.array(shapes, modes.shapes.dtype).reshape(-1, count, len(space.sites)), profile
+
+
+def _shape_changes(
+    section: CrossSection,
+    potential: np.ndarray,
+    edges: np.ndarray,
+    modes: np.ndarray,
+    thermal: float,
+) -> np.ndarray:
+    """Those of the filled modes, to second order."""
+    top = REACH + 6 * thermal
+    count = max(int(np.count_nonzero(edges < top)), 1)
+    filled = Span(edges[:count], modes[:count], count)
+    following = Following(section.solver, section.terms, potential, filled, top, thermal)
+    return following.changes(following.span(LEAST_SHIFT, rounds=2))
 
 
 def _main_directions(
@@ -105,13 +120,13 @@ def _main_directions(
 ) -> np.ndarray:
     """As many as there are `modes`, among those with their `amplitudes` and some `others`."""
     values, theirs = space.at_points(modes), space.at_points(others)
-    shared = theirs @ values.T
+    shared = theirs @ values.conj().T
     rest = theirs - shared @ values
     # An orthonormal basis: the modes, then what is new in the others.
-    squares, directions = np.linalg.eigh(rest @ rest.T)
+    squares, directions = np.linalg.eigh(rest.conj() @ rest.T)
     new = squares > max(1e-8 * squares[-1], 1e-20)
     directions, roots = directions[:, new], np.sqrt(squares[new])
     vectors = np.vstack([modes, (directions / roots).T @ (others - shared @ modes)])
     own = np.eye(len(modes), len(vectors)) * amplitudes[:, None]
-    weighted = np.vstack([own, np.hstack([shared, directions * roots])])
+    weighted = np.vstack([own, np.hstack([shared, directions.conj() * roots])])
     return np.linalg.svd(weighted, full_matrices=False)[2][: len(modes)] @ vectors

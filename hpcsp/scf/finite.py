@@ -73,7 +73,7 @@ class FiniteWire:
             # The fit is ill-conditioned: only the sum over one rank's poles is the Fermi function.
             limits = FLOOR, finder.chiral.norm_bound(), self.thermal, self.pole_error
             poles = on_root(comm, lambda: fermi_poles(*limits))
-            density = finder.form.density(pole_sum(comm, finder.chiral, poles))
+            density = finder.form.density(pole_sum(comm, finder.form, poles))
             # The levels that SLEPc found get their true weight in place of the poles'.
             missed = polarisation(levels.energies, self.thermal) - poles(levels.energies)
             return density + levels.density(np.diag(missed)), levels

@@ -1,49 +1,25 @@
-"""How a band's shape follows kₓ where the mass, α or g differ across the wire. On one rank.
+"""How bands' shapes follow kₓ and their spin, where terms mix the transverse modes. On one rank.
 
 The change lies mostly in states far above the low modes, such as a well's second level. So a basis
-of modes would need very many, and takes these few vectors of perturbation theory instead.
+of modes would need very many. It takes a few vectors from the residuals of the filled states.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 import scipy.linalg
+import scipy.sparse as sparse
 
+from hpcsp.hamiltonian.parabolas import at, farthest, with_edges
+from hpcsp.hamiltonian.section import SectionTerms, between
 from hpcsp.solvers.transverse import ModeSolver
 
 SPREAD = 3.0  # meV above the Fermi level, that a band's electrons reach by pairing and the field
-
-
-def shape_changes(
-    solver: ModeSolver,
-    potential: np.ndarray,
-    edges: np.ndarray,
-    modes: np.ndarray,
-    constants: np.ndarray,
-    thermal: float,
-) -> np.ndarray:
-    """Vectors (vector, site) outside the `modes`, each as large as it is in a state at k_F.
-
-    `constants` is Γ, α and ħ²/2m on the points; (power of k, point).
-    """
-    space, reach = solver.space, SPREAD + 6 * thermal
-    values = space.at_points(modes)
-    filled = np.flatnonzero((edges < reach) | (edges == edges.min()))
-    shift = edges.min() - 1.0
-    factor = solver.factorise(space.field_at_points(potential), shift)
-
-    def divided(loads: np.ndarray) -> np.ndarray:
-        loads = loads.reshape(-1, values.shape[1])
-        return solver.divide(factor, space.from_points(loads - loads @ values.T @ values))
-
-    means = values[filled] ** 2 @ constants.T
-    k = np.sqrt((np.maximum(-edges[filled], 0) + reach) / means[:, 2])
-    changes = (constants - means[..., None]) * (k[:, None] ** np.arange(3))[..., None]
-    first = divided(changes * values[filled, None])
-    # The next order in k², and in the distance of each band from the shift.
-    by_mass = space.at_points(first[2::3])
-    second = divided(np.array([changes[:, 2] * by_mass, (edges[filled, None] - shift) * by_mass]))
-    return np.vstack([first, second])
+SAMPLES = 25  # of k
+MOST_ROUNDS = 8
 
 
 def ritz_vectors(
@@ -52,7 +28,136 @@ def ritz_vectors(
     """The energies and modes within the span of some `vectors` (vector, site)."""
     space = solver.space
     values = space.at_points(vectors)
-    matrix = vectors @ (solver.kinetic @ vectors.T)
-    matrix += values * space.field_at_points(potential) @ values.T
-    energies, mixtures = scipy.linalg.eigh(matrix, values @ values.T)
+    matrix = values.conj() * space.field_at_points(potential) @ values.T
+    matrix = matrix + between(solver.kinetic, vectors)
+    energies, mixtures = scipy.linalg.eigh(matrix, values.conj() @ values.T)
     return energies, mixtures.T @ vectors
+
+
+def filled_states(
+    terms: np.ndarray, edges: np.ndarray, top: float, thermal: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Samples of the states up to about `top` meV, or of the lowest band: k, and amplitudes.
+
+    Those are (state, component, band), and their squares add up to about one for each branch.
+    """
+    terms, width = with_edges(terms, edges), 0.5 + thermal
+    top = max(top, edges.min() + 2 * width)
+    k = farthest(terms, top + 3 * width) * np.linspace(-1, 1, SAMPLES)
+    energies, states = np.linalg.eigh(at(terms, k))
+    weights = (1 - np.tanh((energies - top) / (2 * width))) / 2
+    place, branch = np.nonzero(weights > 1e-3)
+    amplitudes = np.sqrt(weights[place, branch] / weights[:, 0].sum())
+    states = amplitudes[:, None] * states[place, :, branch]
+    return k[place], states.reshape(len(place), -1, len(edges))
+
+
+@dataclass(frozen=True)
+class Span:
+    """Orthonormal `vectors` (vector, site) that H⊥ does not mix, and their `edges` in meV.
+
+    The first `count` are its lowest modes.
+    """
+
+    edges: np.ndarray
+    vectors: np.ndarray
+    count: int
+
+    @property
+    def added(self) -> np.ndarray:
+        return self.vectors[self.count :]
+
+
+class Following:
+    """Finds such vectors in one `potential` (site,), for states up to `top` meV.
+
+    `pairings` are operators in meV, which join a state to the conjugate of another.
+    """
+
+    def __init__(
+        self,
+        solver: ModeSolver,
+        terms: SectionTerms,
+        potential: np.ndarray,
+        modes: Span,
+        top: float,
+        thermal: float,
+        pairings: Sequence[sparse.csr_matrix] = (),
+    ) -> None:
+        self.solver, self.terms, self.potential, self.modes = solver, terms, potential, modes
+        self.top, self.thermal, self.pairings = top, thermal, pairings
+        self._local = solver.space.field_at_points(potential)
+        self._factor = solver.factorise(self._local, modes.edges.min() - 1.0)
+
+    def divided(self, loads: np.ndarray) -> np.ndarray:
+        """(H⊥ − E)⁻¹ times some `loads` (vector, site), for an E just under the modes."""
+        return self.solver.divide(self._factor, loads)
+
+    def _states(self, span: Span) -> tuple[np.ndarray, np.ndarray]:
+        return filled_states(self.terms.between(span.vectors), span.edges, self.top, self.thermal)
+
+    def _mixtures(self, amounts: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Few rows with the same squares as all `amounts` (..., vector) of some `vectors`.
+
+        They are real if the modes are.
+        """
+        amounts = amounts.reshape(-1, len(vectors))
+        if not np.iscomplexobj(self.modes.vectors):
+            if np.iscomplexobj(vectors):
+                amounts = np.hstack([amounts, 1j * amounts])
+                vectors = np.vstack([vectors.real, vectors.imag])
+            used = vectors.any(axis=1)
+            amounts, vectors = np.vstack([amounts.real, amounts.imag])[:, used], vectors[used]
+        return np.linalg.qr(amounts, "r") @ vectors
+
+    def with_vectors(self, vectors: np.ndarray) -> Span:
+        """The modes, and what is new in some `vectors`."""
+        space, modes = self.solver.space, self.modes
+        values = space.at_points(vectors)
+        shared = values @ space.at_points(modes.vectors).conj().T
+        vectors = (vectors - shared @ modes.vectors) / np.linalg.norm(values, axis=1)[:, None]
+        values = space.at_points(vectors)
+        squares, directions = np.linalg.eigh(values.conj() @ values.T)
+        if not (new := squares > 1e-10).any():
+            return modes
+        vectors = (directions[:, new] / np.sqrt(squares[new])).T @ vectors
+        edges, vectors = ritz_vectors(self.solver, self.potential, vectors)
+        return Span(np.append(modes.edges, edges), np.vstack([modes.vectors, vectors]), modes.count)
+
+    def missing(self, span: Span, error: float) -> np.ndarray:
+        """The vectors outside a span that would each lower the states by over `error` meV."""
+        solver, space, vectors = self.solver, self.solver.space, span.vectors
+        (k, states), values = self._states(span), space.at_points(vectors)
+        acted = [(part.operator @ vectors.T).T for part in self.terms.parts]
+        amounts = [k[:, None, None] ** p.power * (p.internal @ states) for p in self.terms.parts]
+        local = space.from_points(self._local * values[span.count :])
+        acted.append((solver.kinetic @ span.added.T).T + local)
+        amounts.append(states[..., span.count :])
+        loads = (
+            [self._mixtures(np.concatenate(amounts, axis=2), np.vstack(acted))]
+            if len(self.terms.parts) + len(span.added)
+            else []
+        )
+        loads += [
+            self._mixtures(states.conj(), vectors.conj() @ pairing) for pairing in self.pairings
+        ]
+        rows = np.vstack(loads)
+        rows = rows - rows @ vectors.conj().T @ space.from_points(values)
+        changes = self.divided(rows)
+        energies, directions = np.linalg.eigh(rows.conj() @ changes.T)
+        return directions[:, energies > max(error, 0.01 * energies[-1])].T @ changes
+
+    def span(self, error: float, rounds: int = MOST_ROUNDS) -> Span:
+        """Enough for that `error`, or as much as some `rounds` give."""
+        span = self.modes
+        for _ in range(rounds):
+            if not len(new := self.missing(span, error)):
+                break
+            span = self.with_vectors(np.vstack([span.added, new]))
+        return span
+
+    def changes(self, span: Span) -> np.ndarray:
+        """Vectors (vector, site) outside the modes, each as large as it is in the states."""
+        if not len(span.added):
+            return span.added
+        return self._mixtures(self._states(span)[1][..., span.count :], span.added)

@@ -21,6 +21,7 @@ from hpcsp.parallel.together import together
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.filling import fill_levels
 from hpcsp.scf.hartree import Hartree
+from hpcsp.scf.mixing import as_reals
 from hpcsp.scf.screening import Susceptibility
 from hpcsp.solvers.levels import Levels
 from hpcsp.solvers.poles import COLDEST, polarisation
@@ -85,12 +86,15 @@ class _Projection:
         self.thermal = max(found.thermal, COLDEST)
         self.blur = max(self.thermal, BLUR * abs(self.residual).max())
         room = int(np.clip(SPACE_BYTES // (2 * self.residual.nbytes), 12, MOST_ROUNDS))
-        self.charges, self.potentials = np.empty((2, room, self.residual.size))
+        self.charges, self.potentials = np.empty((2, room, as_reals(self.residual).size))
         self.on_levels = np.empty((room, *self.bare.shape))
         self.stiffness, self.force, self.amounts = np.eye(room), np.empty(room), np.empty(0)
 
     def _combine(self, rows: np.ndarray) -> np.ndarray:
-        return (self.amounts @ rows[: len(self.amounts)]).reshape(self.residual.shape)
+        return self._matrices(self.amounts @ rows[: len(self.amounts)])
+
+    def _matrices(self, reals: np.ndarray) -> np.ndarray:
+        return reals.view(self.residual.dtype).reshape(self.residual.shape)
 
     def solve(self) -> np.ndarray:
         """Set `forecast`, and give the part of its δρ that lies outside the space."""
@@ -115,7 +119,7 @@ class _Projection:
 
     def extend(self, charge: np.ndarray, potential: np.ndarray) -> np.ndarray | None:
         """Add a charge from `solve`, with its potential, and solve again; None if it is no use."""
-        size, charge, potential = len(self.amounts), charge.ravel(), potential.ravel()
+        size, charge, potential = len(self.amounts), as_reals(charge), as_reals(potential)
         enough = ACCURACY * abs(self.forecast.step).max() + 0.01 * self.tolerance
         if size == len(self.charges) or abs(potential).max() < enough:
             return None
@@ -125,11 +129,11 @@ class _Projection:
         if not (square := charge @ potential) > 1e-8 * abs(whole):
             return None
         self.charges[size], self.potentials[size] = charge / square**0.5, potential / square**0.5
-        new = self.potentials[size].reshape(self.residual.shape)
-        driven, self.on_levels[size] = self.rest(new).ravel(), self.levels.project(new)
+        new = self._matrices(self.potentials[size])
+        driven, self.on_levels[size] = as_reals(self.rest(new)), self.levels.project(new)
         self.stiffness[size, : size + 1] += self.potentials[: size + 1] @ driven
         self.stiffness[:size, size] = self.stiffness[size, :size]
-        self.force[size] = driven @ self.residual.ravel()
+        self.force[size] = driven @ as_reals(self.residual)
         self.force[size] -= np.vdot(self.on_levels[size], self.present) / (2 * self.levels.copies)
         self.amounts = np.append(self.amounts, 0)
         return self.solve()

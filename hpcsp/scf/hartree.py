@@ -22,23 +22,29 @@ BLOCK = 24
 def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | None:
     """The own slices' products of two orbitals, as mixtures of a few patterns on the sites.
 
-    Returns the amounts (own slice, orbital², pattern) and the orthonormal patterns (pattern,
+    Returns the amounts (own slice, orbital², pattern) and the real, orthonormal patterns (pattern,
     site), or None if so many are needed that nothing is gained.
     """
     (first, second), (kinds, _, sites) = np.triu_indices(basis.count), basis.shapes.shape
-    if basis.count > MOST_ORBITALS or 8 * kinds * len(first) * sites > PRODUCT_BYTES:
+    if (
+        basis.count > MOST_ORBITALS
+        or basis.shapes.itemsize * kinds * len(first) * sites > PRODUCT_BYTES
+    ):
         return None
-    rest: np.ndarray = np.empty((kinds, len(first), sites))
+    rest: np.ndarray = np.empty((kinds, len(first), sites), basis.shapes.dtype)
     for row, values in enumerate(map(basis.space.at_points, basis.shapes)):
-        rest[row] = basis.space.load(values[first] * values[second])
+        rest[row] = basis.space.load(values[first].conj() * values[second])
     rest, random = rest.reshape(-1, sites), np.random.default_rng(0)
-    amounts: np.ndarray = np.empty((len(rest), 0))
+    amounts: np.ndarray = np.empty((len(rest), 0), rest.dtype)
     patterns: np.ndarray = np.empty((0, sites))
-    allowed = error**2 * np.einsum("pi,pi->p", rest, rest)
-    while (np.einsum("pi,pi->p", rest, rest) > allowed).any():
+    parts = rest.view(float)
+    allowed = error**2 * np.einsum("pi,pi->p", parts, parts)
+    while (np.einsum("pi,pi->p", parts, parts) > allowed).any():
         if len(patterns) + min(BLOCK, len(rest)) > sites // 3:
             return None
         new = random.standard_normal((min(BLOCK, len(rest)), len(rest))) @ rest
+        if np.iscomplexobj(new):
+            new = (new * np.exp(1j * np.arange(len(new)) + 1j * len(patterns))[:, None]).real
         for _ in range(2):
             new = np.linalg.qr((new - new @ patterns.T @ patterns).T)[0].T
         amounts, patterns = np.hstack([amounts, rest @ new.T]), np.vstack([patterns, new])
@@ -46,7 +52,9 @@ def _compress(basis: Basis, error: float) -> tuple[np.ndarray, np.ndarray] | Non
     pair = np.empty((basis.count,) * 2, int)
     pair[first, second] = pair[second, first] = np.arange(len(first))
     amounts = amounts.reshape(kinds, len(first), len(patterns))
-    return amounts[:, pair.ravel()][basis.profile], patterns
+    amounts, lower = amounts[:, pair.ravel()], np.tri(basis.count, dtype=bool).ravel()
+    amounts[:, lower] = amounts[:, lower].conj()
+    return amounts[basis.profile], patterns
 
 
 def hartree_update(
@@ -67,7 +75,7 @@ def hartree_update(
 
     def update(density: np.ndarray) -> np.ndarray:
         own = (kept * density[basis.own]).reshape(len(amounts), 1, basis.count**2)
-        potential = amounts @ among_patterns((own @ amounts)[:, 0])[..., None]
+        potential = amounts @ among_patterns((own.conj() @ amounts)[:, 0].real)[..., None]
         return kept * gather_rows(comm, potential.reshape(-1, basis.count, basis.count))
 
     return update

@@ -10,13 +10,15 @@ from scipy.linalg.blas import dsymv
 
 from hpcsp.hamiltonian.bands import Band, Response
 from hpcsp.scf.filling import fill
-from hpcsp.scf.following import ritz_vectors, shape_changes
+from hpcsp.scf.following import Span
 from hpcsp.scf.loop import Step, self_consistent
+from hpcsp.scf.mixed_bands import MixedBands
 from hpcsp.scf.mixing import Anderson
 from hpcsp.solvers.transverse import ModeSolver
 from hpcsp.space.across import Space
 
-LEAST_CHANGE = 2e-4  # of a band's amplitude with k, that is followed
+EMPTY = 1e-6  # electrons per nm
+SPAN_ERROR = 1e-6, 1e-4  # meV: within these, a few times the loop's tolerance
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Bands:
         The rest of the density matrix, where something mixes the bands; it has no diagonal.
     added : int
         How many of the last are no bands, but let the bands' shapes follow k.
+    mixed : int
+        How many of the first mix with each other, and with those.
     """
 
     edges: np.ndarray
@@ -49,6 +53,7 @@ class Bands:
     reciprocal: np.ndarray
     mixing: np.ndarray | None = None
     added: int = 0
+    mixed: int = 0
 
     @property
     def true(self) -> slice:
@@ -64,6 +69,13 @@ class Bands:
     def aim(self) -> np.ndarray:
         """Filling the bands has already screened it."""
         return self.hartree
+
+    def projecting(self, band: Band, external: np.ndarray) -> Band:
+        """A `band` model, made ready for these modes."""
+        if not isinstance(band, MixedBands):
+            return band
+        modes = self.modes, self.edges, self.mixed, self.added
+        return band.projected(external + self.hartree, *modes)
 
 
 def fill_bands(
@@ -89,7 +101,7 @@ def _times(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 def load_of(space: Space, modes: np.ndarray, matrix: np.ndarray) -> np.ndarray:
     """The electrons per nm on the sites, for a density `matrix` between `modes`."""
     values = space.at_points(modes)
-    return space.load((matrix @ values * values).sum(axis=0))
+    return space.load((matrix @ values.conj() * values).sum(axis=0).real)
 
 
 class InfiniteWire:
@@ -97,7 +109,8 @@ class InfiniteWire:
 
     def __init__(self, modes: ModeSolver, tolerance: float, limit: int) -> None:
         self.modes, self.tolerance, self.limit = modes, tolerance, limit
-        self._needed, self._added = 1, 0
+        self._needed, self._error = 1, float(np.clip(5 * tolerance, *SPAN_ERROR))
+        self._span: Span | None = None
 
     def _fill(
         self,
@@ -120,35 +133,17 @@ class InfiniteWire:
             densities = fill_bands(response, bare, reciprocal, densities)
         edges, hartree = bare + reciprocal @ densities, held + densities @ potentials
         if rest is not None:
-            densities, rest = densities + rest.diagonal(), rest - np.diag(rest.diagonal())
+            densities, rest = densities + rest.diagonal().real, rest - np.diag(rest.diagonal())
         return Bands(edges, modes, weights, densities, hartree, reciprocal, rest)
 
-    def _following(
-        self, band: Band, potential: np.ndarray, edges: np.ndarray, modes: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """With the main ways in which the `modes` change with k, if they do, after them."""
-        if (constants := band.varying) is None:
-            return edges, modes
-        space = self.modes.space
-        changes = shape_changes(self.modes, potential, edges, modes, constants, band.thermal)
-        changes -= space.at_points(changes) @ space.at_points(modes).T @ modes
-        values = space.at_points(changes)
-        squares, directions = np.linalg.eigh(values @ values.T)
-        # Their number never falls, or the loop could go to and fro between two bases.
-        self._added = max(self._added, np.count_nonzero(squares > LEAST_CHANGE**2))
-        count = min(self._added, np.count_nonzero(squares > 1e-4 * LEAST_CHANGE**2))
-        if not count:
-            return edges, modes
-        main = (directions[:, -count:] / np.sqrt(squares[-count:])).T @ changes
-        energies, vectors = ritz_vectors(self.modes, potential, main)
-        return np.append(edges, energies), np.vstack([modes, vectors])
-
-    def refill(self, band: Band, nu: np.ndarray, bands: Bands) -> Step[Bands]:
+    def refill(self, band: Band, external: np.ndarray, nu: np.ndarray, bands: Bands) -> Step[Bands]:
         """The self-consistent filling of some `bands` whose shapes stay as they are."""
+        band = bands.projecting(band, external)
 
         def respond(hartree: np.ndarray) -> Bands:
             edges = bands.edges + bands.charges @ (hartree - bands.hartree)
-            return replace(self._fill(band, nu, bands.modes, edges, hartree), added=bands.added)
+            filled = self._fill(band, nu, bands.modes, edges, hartree)
+            return replace(filled, added=bands.added, mixed=bands.mixed)
 
         *_, last = self_consistent(respond, bands.hartree, Anderson(), self.tolerance, self.limit)
         return last
@@ -165,14 +160,31 @@ class InfiniteWire:
 
         `external` and `hartree` are (site,) in meV. `nu` is the interaction, or None for none.
         """
-        sites = self.modes.size
+        sites, potential = self.modes.size, external + hartree
         while True:
             count = min(max(self._needed, least), sites)
-            edges, modes = self.modes.solve(external + hartree, count, self.tolerance)
-            edges, modes = self._following(band, external + hartree, edges, modes)
-            bands = replace(self._fill(band, nu, modes, edges, hartree), added=len(edges) - count)
-            filled = np.flatnonzero(bands.edges[:count] < band.reach)
+            edges, modes = self.modes.solve(potential, count, self.tolerance)
+            own, mixed = band, 0
+            if isinstance(band, MixedBands):
+                given = Span(edges, modes, count), self._span, self._error
+                self._span = span = band.span(self.modes, potential, *given)
+                edges, modes = (
+                    np.append(edges, span.edges[span.count :]),
+                    np.vstack([modes, span.added]),
+                )
+                own, mixed = (
+                    band.projected(potential, modes, edges, span.count, len(span.added)),
+                    span.count,
+                )
+            bands = replace(
+                self._fill(own, nu, modes, edges, hartree), added=len(edges) - count, mixed=mixed
+            )
+            filled = np.flatnonzero(
+                ((bands.edges < band.reach) | (bands.densities > EMPTY))[:count]
+            )
             self._needed = filled[-1] + 2 if len(filled) else 1
+            if len(edges) > count:  # a band may lie far lower at some k than its edge
+                self._needed = max(self._needed, mixed + 3)
             if self._needed <= count or count == sites:
                 return bands
             self._needed = count + 2 + count // 2

@@ -7,6 +7,11 @@ import numpy as np
 from hpcsp.parallel.shares import Comm
 
 
+def as_reals(array: np.ndarray) -> np.ndarray:
+    """Flat, with any imaginary parts among the real ones, for dot products."""
+    return np.ascontiguousarray(array).ravel().view(float)
+
+
 class Anderson:
     """Proposes the next potential from the last few inputs and residuals.
 
@@ -24,8 +29,8 @@ class Anderson:
 
     def mix(self, given: np.ndarray, aim: np.ndarray) -> np.ndarray:
         """The next input, after a pass in the `given` potential has pointed to `aim`."""
-        self.inputs = [*self.inputs[-self.depth :], given.ravel()]
-        self.residuals = [*self.residuals[-self.depth :], (aim - given).ravel()]
+        self.inputs = [*self.inputs[-self.depth :], as_reals(given)]
+        self.residuals = [*self.residuals[-self.depth :], as_reals(aim - given)]
         best, residual = self.inputs[-1], self.residuals[-1]
         if len(self.inputs) > 1:
             steps, changes = np.diff(self.inputs, axis=0), np.diff(self.residuals, axis=0)
@@ -39,7 +44,7 @@ class Anderson:
             system = gram / np.outer(scale, scale) + np.diag(doubt)
             weights = np.linalg.solve(system, changes @ residual / scale) / scale
             best, residual = best - weights @ steps, residual - weights @ changes
-        self.proposal = (best + residual).reshape(given.shape)
+        self.proposal = (best + residual).view(given.dtype).reshape(given.shape)
         if self.comm is not None:
             self.comm.Bcast(self.proposal)
         return self.proposal

@@ -11,15 +11,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from hpcsp.parallel.shares import Comm
 from hpcsp.parallel.together import on_root
 from hpcsp.scf.active import FLOOR
 from hpcsp.scf.effective import EffectiveWire, undoubled
 from hpcsp.scf.finite import FiniteWire
+from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.bound import BoundLevels, Linearised
+from hpcsp.solvers.chain import adjoint
 from hpcsp.solvers.density import pole_sum
-from hpcsp.solvers.levels import LevelFinder, Levels
-from hpcsp.solvers.poles import fermi_poles
+from hpcsp.solvers.levels import Chiral, LevelFinder, Levels
+from hpcsp.solvers.nambu import as_complex
+from hpcsp.solvers.poles import Poles, fermi_poles
 
+COLDEST = 1e-6  # meV: each decade costs five poles
 BEYOND = 16  # the poles reach this many times the wire's highest level, as a parent's go on
 LEAST_POLE_ERROR = 1e-9  # a fit over so many decades has no more digits
 
@@ -32,18 +37,22 @@ def _tail(wire: EffectiveWire) -> np.ndarray:
     stiffness, shapes = np.linalg.eigh(wire.stiffness_matrices())
     excess = np.maximum(abs(np.log(stiffness[:, None] / stiffness[..., None])) / 2, 1e-8)
     mean = np.sqrt(stiffness[:, None] * stiffness[..., None]) * np.sinh(excess) / excess
-    turned = shapes @ (shapes.swapaxes(1, 2) @ gamma @ shapes / mean) @ shapes.swapaxes(1, 2)
+    turned = shapes @ (adjoint(shapes) @ gamma @ shapes / mean) @ adjoint(shapes)
     return wire.hamiltonian.components * slices.step * slices.missed_tail() / np.pi * turned
+
+
+def whole_poles(comm: Comm, form: Chiral, bath: Bath | None, thermal: float, error: float) -> Poles:
+    """Poles for every level of a chain, down to zero energy. Collective."""
+    outside = abs(bath.normal).sum(axis=(0, 3)).max() if bath else 0
+    highest, thermal = BEYOND * (form.chain.norm_bound() + outside), max(thermal, COLDEST)
+    return on_root(comm, lambda: fermi_poles(0, highest, thermal, max(error, LEAST_POLE_ERROR)))
 
 
 def _once_each(levels: Levels) -> Levels:
     """Half of a doubled chain's levels, as complex states that are independent of each other."""
     if levels.copies == 1:
         return levels
-    a, b = (
-        real + 1j * imag for real, imag in (np.split(v, 2, axis=1) for v in (levels.a, levels.b))
-    )
-    levels = replace(levels, a=a, b=b, copies=1)
+    levels = replace(levels, a=as_complex(levels.a), b=as_complex(levels.b), copies=1)
     kept: list[int] = []
     states = levels.states().reshape(-1, len(levels)) if len(levels) else np.empty((0, 0))
     for index, state in enumerate(states.T):
@@ -57,7 +66,7 @@ def _once_each(levels: Levels) -> Levels:
 class ProximitisedWire(FiniteWire):
     """Its levels hold only their parts in the wire."""
 
-    coldest = 1e-6  # meV: each decade costs five poles
+    coldest = COLDEST
 
     @property
     def floor(self) -> float:
@@ -76,10 +85,8 @@ class ProximitisedWire(FiniteWire):
                 linear = Linearised.of(form, bath)
                 levels = linear.in_wire(choose(LevelFinder(self.solver, linear.form)))
         with self.monitor.stage("BdG density"):
-            highest = BEYOND * (form.chain.norm_bound() + abs(bath.normal).sum(axis=(0, 3)).max())
-            limits = 0, highest, self.thermal, max(self.pole_error, LEAST_POLE_ERROR)
-            poles = on_root(self.comm, lambda: fermi_poles(*limits))
-            return form.density(pole_sum(self.comm, form.chain, poles, bath)) + _tail(wire), levels
+            poles = whole_poles(self.comm, form, bath, self.thermal, self.pole_error)
+            return form.density(pole_sum(self.comm, form, poles, bath)) + _tail(wire), levels
 
     def lowest(self, potential: np.ndarray, count: int) -> Levels:
         """Without broadening. If the wire binds too few, the rest are the parent's, at its edge."""

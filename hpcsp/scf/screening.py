@@ -17,10 +17,12 @@ SOFT_GRADIENT, SOFT_PRESSURE = 0.3, 0.7
 def _gaps_and_weights(wire: EffectiveWire) -> tuple[np.ndarray, np.ndarray]:
     """How far a band's filling is smeared, and its levels' weight in the wire; (band, slice)."""
     gaps, sigma = abs(np.einsum("maa->am", wire.pairing)), wire.self_energy
+    if np.iscomplexobj(wire.transverse):  # such an orbital pairs with others
+        gaps = np.linalg.norm(wire.pairing, axis=2).T
     if sigma is None:
         return gaps, np.ones(gaps.shape)
-    outside = np.einsum("maa->am", sigma.weighted(sigma.slopes(0.0)[0].real))
-    return gaps + np.einsum("jmaa->am", sigma.couplings), 1 / (1 + outside)
+    outside = np.einsum("maa->am", sigma.weighted(sigma.slopes(0.0)[0].real)).real
+    return gaps + np.einsum("jmaa->am", sigma.couplings).real, 1 / (1 + outside)
 
 
 class Susceptibility:
@@ -40,8 +42,8 @@ class Susceptibility:
     def __init__(
         self, wire: EffectiveWire, density: np.ndarray, thermal: float, window: float, swing: float
     ) -> None:
-        occupation = np.maximum(np.einsum("maa->am", density), 1e-12)
-        edges, (gaps, weights) = np.einsum("maa->am", wire.transverse), _gaps_and_weights(wire)
+        occupation = np.maximum(np.einsum("maa->am", density).real, 1e-12)
+        edges, (gaps, weights) = np.einsum("maa->am", wire.transverse).real, _gaps_and_weights(wire)
         one_spin = wire.hopping * (np.pi * occupation) ** 2
         stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.band.zeeman))
         stiffness = SOFT_PRESSURE * stiffness + 2 * (gaps + thermal) + 0.02
@@ -72,7 +74,7 @@ class Susceptibility:
     def __call__(self, potential: np.ndarray) -> np.ndarray:
         """The electrons that a potential in meV drives out; both (slice, orbital, orbital)."""
         drive, band = np.zeros((*self.amplitude.shape, 2)), np.arange(self.bands)
-        drive[..., 0] = self.amplitude * potential[:, band, band].T
+        drive[..., 0] = self.amplitude * potential[:, band, band].real.T
         change = dgbtrs(self.factor, 2, 2, drive.ravel(), self.pivots)[0].reshape(drive.shape)
         electrons = self.between * potential
         electrons[:, band, band] = (2 * self.amplitude * change[..., 0]).T

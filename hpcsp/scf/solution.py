@@ -12,6 +12,8 @@ from hpcsp.scf.basis import Basis
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.hybrid import Reduced
 from hpcsp.scf.infinite import Bands, load_of
+from hpcsp.scf.mixed_bands import MixedBands
+from hpcsp.scf.mixture import Mixture
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
 from hpcsp.solvers.levels import Levels
 
@@ -41,6 +43,11 @@ class InfiniteSolution(Solution):
     bands: Bands
 
     @property
+    def mixture(self) -> Mixture | None:
+        """The Hamiltonian between the bands that mix, if any do."""
+        return self.band.mixture if isinstance(self.band, MixedBands) else None
+
+    @property
     def electrons(self) -> np.ndarray:
         """Electrons per nm; (site,)."""
         return load_of(self.greens.space, self.bands.modes, self.bands.matrix)
@@ -49,7 +56,9 @@ class InfiniteSolution(Solution):
     def density(self) -> np.ndarray:
         """Electrons per nm³; (site,)."""
         modes = self.bands.modes
-        return (self.bands.matrix @ modes * modes).sum(axis=0) / self.greens.space.unit_area
+        return (self.bands.matrix @ modes.conj() * modes).sum(
+            axis=0
+        ).real / self.greens.space.unit_area
 
 
 @dataclass(frozen=True)
@@ -83,12 +92,12 @@ class FiniteSolution(Solution):
     @property
     def effective_potential(self) -> np.ndarray:
         """`Veff` in meV; (slice, orbital)."""
-        return np.einsum("maa->ma", self.wire.transverse)
+        return np.einsum("maa->ma", self.wire.transverse).real
 
     @property
     def line_density(self) -> np.ndarray:
         """Electrons per nm; (slice,)."""
-        return np.einsum("maa->m", self.density) / self.problem.slices.step
+        return np.einsum("maa->m", self.density).real / self.problem.slices.step
 
 
 AnySolution = FiniteSolution | InfiniteSolution

@@ -21,6 +21,7 @@ from hpcsp.electrostatics.floating import (
 from hpcsp.electrostatics.greens import Greens, SlicedGreens
 from hpcsp.electrostatics.table import Table, obtain_table
 from hpcsp.errors import HpcspError
+from hpcsp.hamiltonian.section import SectionTerms
 from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.runtime import start_petsc
@@ -176,7 +177,7 @@ class Stages:
             here = problem.hamiltonian.at(x[first])
             band = bands_of(here, space, problem.thermal, exact=False)
             found[stretch] = CrossSection(
-                self.mode_solver(problem.grid, here), band, here.constants(space)
+                self.mode_solver(problem.grid, here), band, SectionTerms.of(here, space)
             )
         return [found[stretch] for stretch in stretches]
 

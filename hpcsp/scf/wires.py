@@ -64,30 +64,41 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
             Field(bands.hartree, greens.space.sites) if last.converged else None
         )
         fields = external, bands.hartree, bands.edges[bands.true]
-        weak = InfiniteSolution(greens, *status, *fields, problem, band, bands)
+        weak = InfiniteSolution(
+            greens, *status, *fields, problem, bands.projecting(band, external), bands
+        )
         return solve_strong(comm, weak, nu if full else None, monitor) if problem.shell else weak
 
 
-def finite_wire(stages: Stages, problem: FiniteProblem, basis: Basis) -> FiniteWire:
-    """A finite wire's response to a Hartree potential, in a basis."""
-    bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing)
+def finite_wire(
+    stages: Stages, problem: FiniteProblem, basis: Basis, on_sites: np.ndarray
+) -> FiniteWire:
+    """A finite wire's response to a Hartree potential, in a basis.
+
+    Terms with a slope of the potential see the one `on_sites`, (own slice, site) in meV.
+    """
+    bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing, on_sites)
     hartree = stages.hartree(problem, basis) if problem.interaction == "full" else None
     settings = problem.thermal, problem.tolerance, stages.monitor
     kind = ProximitisedWire if problem.hamiltonian.parents else FiniteWire
     return kind(stages.eigensolver, bare, hartree, *settings)
 
 
+def _guess(stages: Stages, problem: FiniteProblem, basis: Basis) -> np.ndarray:
+    """The Hartree potential on (own slice, site), from the auxiliary wires and the last solves."""
+    full = problem.interaction == "full"
+    return basis.auxiliary.hartree + (stages.guesses.excess(problem, basis.space) if full else 0)
+
+
 def _begin(stages: Stages, problem: FiniteProblem, checkpoints: Checkpoints) -> Progress:
-    """The loop's first potential: from a checkpoint, or the auxiliary wires and the last solves."""
+    """The loop's first potential: from a checkpoint, or else a guess."""
     if saved := checkpoints.load(problem, stages.mode_solver(problem.grid, problem.hamiltonian)):
         stages.monitor.note(f"Going on from the checkpoint after iteration {saved.done}")
         return saved
     basis = stages.basis(problem.auxiliary, problem.orbitals)
-    hartree = basis.auxiliary.hartree
-    if problem.interaction == "full":
-        hartree = hartree + stages.guesses.excess(problem, basis.space)
     kept = 1 if problem.orbital_mixing else np.eye(basis.count)
-    return Progress(basis, kept * basis.project(hartree), Forgetful(stages.comm))
+    potential = kept * basis.project(_guess(stages, problem, basis))
+    return Progress(basis, potential, Forgetful(stages.comm))
 
 
 def _iterate(
@@ -96,7 +107,7 @@ def _iterate(
     mixer, limits = progress.mixer, (problem.tolerance, problem.max_iterations)
     wire.active = progress.active
     for step in self_consistent(wire.respond, progress.potential, mixer, *limits, progress.done):
-        electrons = np.einsum("maa->", step.state.density)
+        electrons = np.einsum("maa->", step.state.density).real
         wire.monitor.iteration(step.number, step.residual, f"{electrons:.6f} electrons")
         if step.converged:
             # If the run stops later in this point, this loop then takes one step.
@@ -113,6 +124,18 @@ def _iterate(
     return step
 
 
+def section_at(
+    stages: Stages, solution: AnySolution, x: float | None = None
+) -> tuple[float, np.ndarray]:
+    """A place along the wire, by default its middle, and the potential energy there on rank 0."""
+    if isinstance(solution, InfiniteSolution):
+        return 0.0, (solution.external + solution.hartree)[None]
+    problem, slices = solution.problem, solution.problem.slices
+    x = slices.edges[-1] / 2 if x is None else x
+    hartree = resample(stages.comm, slices.at(np.array([x])), solution.hartree)
+    return x, stages.external(problem.auxiliary).at(x) + hartree
+
+
 def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = None) -> np.ndarray:
     """The band edges in meV at a place along the wire; by default its middle.
 
@@ -123,12 +146,38 @@ def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = No
     if not slices.continuum:
         nearest = slices.count // 2 if x is None else abs(slices.x - x).argmin()
         return solution.effective_potential[nearest]
-    x = slices.edges[-1] / 2 if x is None else x
-    hartree = resample(stages.comm, slices.at(np.array([x])), solution.hartree)
-    potential = stages.external(problem.auxiliary).at(x) + hartree
+    x, potential = section_at(stages, solution, x)
     modes = stages.mode_solver(problem.grid, problem.hamiltonian.at(x))
     count = min(max(problem.levels, problem.orbitals), modes.size)
     return on_root(stages.comm, lambda: modes.solve(potential[0], count, 1e-5)[0])
+
+
+def _settle(
+    stages: Stages, problem: FiniteProblem, progress: Progress, checkpoints: Checkpoints
+) -> tuple[FiniteWire, Step[Filled], np.ndarray]:
+    """The loop's last step, and the Hartree potential on (own slice, site).
+
+    Terms with a slope of the potential hardly act back on it. So they stay as they are during a
+    loop, which is repeated until they no longer change.
+    """
+    basis = progress.basis
+    hartree = _guess(stages, problem, basis)
+    wire = finite_wire(stages, problem, basis, hartree)
+    while True:
+        last = _iterate(wire, problem, progress, checkpoints)
+        if wire.hartree is None:
+            return wire, last, hartree
+        with stages.monitor.stage("Hartree update"):
+            hartree = stages.interaction(problem).hartree(basis.electrons(last.state.density))
+        if not (problem.hamiltonian.follows_potential and last.converged):
+            return wire, last, hartree
+        following = finite_wire(stages, problem, basis, hartree)
+        before, after = (each.bare.normal().to_sparse() for each in (wire, following))
+        if (change := stages.comm.bcast(abs(after - before).max())) < problem.tolerance:
+            return wire, last, hartree
+        if last.number >= problem.max_iterations:
+            return wire, replace(last, residual=change, converged=False), hartree
+        wire, progress.mixer, progress.done = following, Forgetful(stages.comm), last.number
 
 
 def solve_finite(
@@ -138,15 +187,10 @@ def solve_finite(
     greens, checkpoints = stages.greens(problem.grid), checkpoints or Checkpoints()
     progress = _begin(stages, problem, checkpoints)
     basis, auxiliary = progress.basis, progress.basis.auxiliary
-    wire = finite_wire(stages, problem, basis)
-    last = _iterate(wire, problem, progress, checkpoints)
-    hartree, converged = auxiliary.hartree, auxiliary.converged
-    if wire.hartree is not None:
-        with stages.monitor.stage("Hartree update"):
-            electrons = basis.electrons(last.state.density)
-            hartree, converged = stages.interaction(problem).hartree(electrons), last.converged
-        if converged:
-            stages.guesses.remember(problem, basis.space, hartree - auxiliary.hartree)
+    wire, last, hartree = _settle(stages, problem, progress, checkpoints)
+    converged = auxiliary.converged if wire.hartree is None else last.converged
+    if converged and wire.hartree is not None:
+        stages.guesses.remember(problem, basis.space, hartree - auxiliary.hartree)
     solution = FiniteSolution(
         greens,
         converged,

@@ -19,15 +19,20 @@ from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.chain import Chain, kron
 from hpcsp.solvers.eigensolver import Eigensolver
 from hpcsp.solvers.levels import Chiral, Levels
+from hpcsp.solvers.nambu import as_complex, times_i
 
 MOST_STEPS = 80  # for one level; halving its bracket would take fewer
 AHEAD = 6  # levels that one solve looks at
 WIDEST = 1e-3  # meV, of μ
 
 
-def _scaled(chain: Chain, metric: np.ndarray) -> tuple[Chain, np.ndarray]:
+def _scaled(chain: Chain, metric: np.ndarray, copies: int) -> tuple[Chain, np.ndarray]:
     """The chain in a basis that is orthonormal in `metric`, and that basis (slice, n, n)."""
-    left = np.linalg.inv(np.linalg.cholesky(metric))
+    if copies == 1:
+        left = np.linalg.inv(np.linalg.cholesky(metric))
+    else:  # only the symmetric root keeps the doubled form
+        squares, shapes = np.linalg.eigh(metric)
+        left = shapes / np.sqrt(squares)[:, None] @ shapes.swapaxes(1, 2)
     right = left.swapaxes(1, 2)
     hoppings = (left[:-d] @ links @ right[d:] for d, links in enumerate(chain.hoppings, 1))
     return Chain(left @ chain.onsite @ right, tuple(hoppings)), right
@@ -44,13 +49,15 @@ class Linearised:
     def of(cls, form: Chiral, bath: Bath) -> Linearised:
         pairing = np.tensordot(bath.spectrum.factors(0.0)[1].real, bath.anomalous, 1)
         weight = np.tensordot(bath.spectrum.slopes(0.0)[0].real, bath.normal, 1)
-        chain, basis = _scaled(form.chain.plus(pairing), np.eye(weight.shape[-1]) + weight)
+        chain, basis = _scaled(
+            form.chain.plus(pairing), np.eye(weight.shape[-1]) + weight, form.copies
+        )
         return cls(replace(form, chain=chain), basis)
 
     def in_wire(self, levels: Levels) -> Levels:
         """Its levels without their parts in the bath."""
         size = levels.a.shape[1]  # half the basis's, once a doubled chain's levels are complex
-        basis = self.basis[:, :size, :size]
+        basis = self.basis if size == self.basis.shape[1] else as_complex(self.basis[..., :size])
         return replace(levels, a=basis @ levels.a, b=basis @ levels.b)
 
 
@@ -89,6 +96,18 @@ class BoundLevels:
         middle = edge - np.sqrt((edge - low) * (edge - high))
         return min(middle, 3 * low + 0.1)  # the edge may be very far
 
+    def _with_copies(self, vectors: np.ndarray) -> np.ndarray:
+        """In a doubled form i times a state is its other copy, which a Krylov space lacks."""
+        if not vectors.size:
+            return vectors
+        states = vectors.reshape(len(self.bare.onsite), 2, -1, vectors.shape[1])
+        others = (times_i(states) * np.array([1, -1])[:, None, None]).reshape(vectors.shape)
+        for other in others.T:
+            rest = other - vectors @ (other @ vectors)
+            if (size := np.linalg.norm(rest)) > 0.01:
+                vectors = np.column_stack([vectors, rest / size])
+        return vectors
+
     def _look(self, vectors: np.ndarray, chain: Chain, basis: np.ndarray) -> tuple[np.ndarray, ...]:
         """Of some eigenvectors, ascending: μ, the wire's parts, and the levels they point to."""
         vectors = vectors.reshape(*chain.onsite.shape[:2], vectors.shape[1])
@@ -104,17 +123,21 @@ class BoundLevels:
     def _step(self, energy: float, wanted: int) -> Iterator[tuple[int, float, np.ndarray]]:
         """Linearise about `energy`, and give the index, energy and state of each level there."""
         solver, reach = self.solver, min(self.reach(energy), energy / 2)
-        chain, basis = _scaled(self.bare.plus(self.bath.shift(energy)), self.bath.metric(energy))
+        chain, basis = _scaled(
+            self.bare.plus(self.bath.shift(energy)), self.bath.metric(energy), self.form.copies
+        )
         solver.set(chain)
         below, through = (solver.count_below(side * reach) - self.half for side in (-1, 1))
         self._counts |= {energy - 0.9 * reach: below, energy + 0.9 * reach: through}
         # Off the level itself, or shift-and-invert would lose the others.
         shift, vectors = 1.4142 * reach, np.empty((chain.size, 0))
         for attempt in range(12):
-            count = max(through - below, min(wanted, AHEAD))
+            count = -(-max(through - below, min(wanted, AHEAD)) // self.form.copies)
             new = solver.nearest(shift, count, 2000 if attempt else 3, vectors, attempt)
             # A dense solve gives all vectors, the known ones too.
             vectors = new if new.shape[1] == chain.size else np.hstack([vectors, new])
+            if self.form.copies == 2 and vectors.shape[1] < chain.size:
+                vectors = on_root(self.comm, partial(self._with_copies, vectors))
             shifts, states, roots = on_root(self.comm, partial(self._look, vectors, chain, basis))
             if np.count_nonzero(abs(shifts) < (1 + 1e-6) * reach) >= through - below:
                 break

@@ -1,7 +1,6 @@
 """An infinite wire in a bath, with H(k) = H₀ + H₁k + H₂k². On one rank.
 
-H₁ alone joins the first half of the rows to the second. Scaling the second half by k then leaves
-a pencil that is linear in k², so the integral over all k is a square root of a matrix.
+Integrals over all k are sums over the roots of det[H(k) + Σ(E) − E], so no grid of k is needed.
 """
 
 from __future__ import annotations
@@ -12,86 +11,123 @@ from functools import cached_property
 import numpy as np
 
 from hpcsp.solvers.bath import Bath
+from hpcsp.solvers.chain import adjoint, hermitian, partial_trace
 
-SECTIONS = 7  # energies that one round of the search for the gap tries
 ERROR = 1e-9  # meV
+REAL = 1e-8  # nm⁻¹: a root with less of an imaginary part propagates
+MOST_STEPS = 60
+
+
+def _companions(constants: np.ndarray, linear: np.ndarray, inverse: np.ndarray) -> np.ndarray:
+    """Matrices whose eigenvalues are the roots, given the `inverse` of the quadratic term."""
+    n = len(linear)
+    companions = np.zeros((len(constants), 2 * n, 2 * n), np.result_type(constants, linear))
+    companions[:, :n, n:], companions[:, n:, n:] = np.eye(n), -inverse @ linear
+    companions[:, n:, :n] = -inverse @ constants
+    return companions
 
 
 @dataclass(frozen=True)
 class Bulk:
-    """`terms` is H₀, H₁ and H₂ in meV and nm, (3, n, n). The `bath`'s blocks are (part, n, n)."""
+    """`terms` is H₀, H₁ and H₂ in meV and nm, (3, n, n). The `bath`'s blocks are (part, n, n).
+
+    The index runs over (particle or hole, component, band).
+    """
 
     terms: np.ndarray
     bath: Bath
 
-    @cached_property
-    def _pencil(self) -> tuple[np.ndarray, np.ndarray]:
-        constant, linear, quadratic = self.terms
-        return constant + np.tril(linear), np.linalg.inv(quadratic + np.triu(linear))
+    def _shifts(self, frequencies: np.ndarray) -> np.ndarray:
+        """Σ(iω) − iω."""
+        energies, unit = 1j * frequencies, np.eye(self.terms.shape[1])
+        return self.bath.retarded(energies) - energies[:, None, None] * unit
 
     def greens(self, frequencies: np.ndarray) -> np.ndarray:
-        """∫ dk/2π [H + Σ − iω]⁻¹, in the two diagonal blocks only; (frequency, n, n)."""
-        constant, inverse = self._pencil
-        energies = 1j * frequencies
-        shifts = self.bath.retarded(energies) - energies[:, None, None] * np.eye(len(constant))
-        squares, shapes = np.linalg.eig(inverse @ (constant + shifts))
-        halves = shapes / (2 * np.sqrt(squares))[:, None]
-        return halves @ np.linalg.solve(shapes, np.broadcast_to(inverse, shapes.shape))
+        """∫ dk/2π [H + Σ − iω]⁻¹; (frequency, n, n).
 
-    def _propagating(self, energies: np.ndarray) -> np.ndarray:
-        """Whether each of some energies below the edge has a real k."""
-        constant, inverse = self._pencil
-        squares = np.linalg.eigvals(inverse @ (constant + self.bath.shift(energies)))
-        real = abs(squares.imag) * abs(self.terms[2]).max() < ERROR
-        return (real & (squares.real <= 0)).any(axis=1)
+        Between Majorana components, and in the variable ik, the pencil is i times a real one.
+        """
+        n = self.terms.shape[1]
+        turn = np.kron(np.array([[1, 1], [-1j, 1j]]) / np.sqrt(2), np.eye(n // 2))
+        parts = self.terms[0] + self._shifts(frequencies), -1j * self.terms[1], -self.terms[2]
+        constants, linear, quadratic = ((turn @ part @ adjoint(turn)).imag for part in parts)
+        inverse = np.linalg.inv(quadratic)
+        roots, shapes = np.linalg.eig(_companions(constants, linear, inverse))
+        loads = np.broadcast_to(np.vstack([0 * inverse, inverse]), (len(roots), 2 * n, n))
+        signed = shapes[:, :n] * np.sign(roots.real)[:, None] @ np.linalg.solve(shapes, loads)
+        return 0.5j * adjoint(turn) @ signed.real @ turn
+
+    def particles(self, frequencies: np.ndarray, bands: int) -> np.ndarray:
+        """Its Hermitian part among particles, summed over components; (frequency, band, band)."""
+        half = self.terms.shape[1] // 2
+        return partial_trace(self.greens(frequencies)[:, :half, :half], bands)
+
+    def _wave_numbers(self, energy: float) -> np.ndarray:
+        """The real k of an energy below the edge, ascending."""
+        constant, linear, quadratic = self.terms
+        shifted = constant + self.bath.shift(np.array([energy]))
+        roots = np.linalg.eigvals(_companions(shifted, linear, np.linalg.inv(quadratic)))
+        return np.sort(roots[abs(roots.imag) < REAL].real)
 
     def gap(self) -> float:
-        """The least energy over all k, in meV. Every energy from there to the edge has a state."""
-        at_zero = np.linalg.norm(self.terms[0], 2) + abs(self.bath.anomalous).sum()
-        low, width = 0.0, min(self.bath.top, at_zero + 1)
-        if not width or not self._propagating(np.array([width]))[0]:
-            return self.bath.spectrum.edge
-        while width > ERROR:
-            width /= SECTIONS + 1
-            low += width * np.count_nonzero(
-                ~self._propagating(low + width * np.arange(1, SECTIONS + 1))
-            )
-        return low
+        """The least energy over all k, in meV; zero if a band crosses that.
+
+        Each step goes to the lowest state midway between the wave numbers of the last energy.
+        """
+        energy, k = self.bath.spectrum.edge, np.zeros(1)
+        for step in range(MOST_STEPS):
+            lowest = self.bands(k, 1)[0].min(initial=energy)
+            if step and lowest > energy - ERROR:
+                break
+            if (energy := lowest) < 10 * ERROR:
+                return 0.0
+            roots = self._wave_numbers(min(energy - ERROR, self.bath.top))
+            k = (roots[1:] + roots[:-1]) / 2
+        return float(energy)
 
     def bands(self, k: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The lowest energies, and their states' weights in the bath; both (k, count).
+        """The lowest of the upper half of the energies, and their weights in the bath; (k, count).
 
-        Where a band has no more levels, it is at the edge, and all in the bath.
+        One is negative where the gap has closed indirectly. Where a band has no more levels, it
+        is at the edge, and all in the bath.
         """
         bath, half = self.bath, self.terms.shape[1] // 2
         energies, weights = np.full((len(k), count), bath.spectrum.edge), np.ones((len(k), count))
         if not bath.top:
             return energies, weights
         bare = np.tensordot(k[:, None] ** np.arange(3), self.terms, 1)
-        bound = np.linalg.eigvalsh(bare + bath.shift(bath.top))[:, half : half + count] < 0
-        guess = np.zeros(len(k))
-        for branch in range(bound.shape[1]):
-            rows = np.flatnonzero(bound[:, branch])
-            guess[rows], states = self._branch(bare[rows], half + branch, guess[rows])
-            norms = np.einsum("ki,kij,kj->k", states, bath.metric(guess[rows]), states)
-            energies[rows, branch], weights[rows, branch] = guess[rows], 1 - 1 / norms
+        at_zero = np.linalg.eigvalsh(bare + bath.shift(0.0))[:, half : half + count]
+        if not len(bath.normal):
+            return at_zero, 0 * at_zero
+        for branch in range(at_zero.shape[1]):
+            # A level under zero is a level over zero at the opposite k.
+            for sign, index in ((1, half + branch), (-1, half - 1 - branch)):
+                rows = np.flatnonzero((at_zero[:, branch] < 0) == (sign < 0))
+                own = np.tensordot((sign * k[rows, None]) ** np.arange(3), self.terms, 1)
+                bound = np.linalg.eigvalsh(own + bath.shift(bath.top))[:, index] < 0
+                found, states = self._branch(own[bound], index)
+                norms = np.einsum("ki,kij,kj->k", states.conj(), bath.metric(found), states).real
+                energies[rows[bound], branch], weights[rows[bound], branch] = found, 1 - 1 / norms
+                energies[rows, branch] *= sign
         return energies, weights
 
-    def _branch(self, bare: np.ndarray, index: int, low: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Where one eigenvalue of each H + Σ(E) − E is zero, from `low` on; and its vector."""
+    def _branch(self, bare: np.ndarray, index: int) -> tuple[np.ndarray, ...]:
+        """Where one eigenvalue of each H + Σ(E) − E is zero, and its vector."""
         bath, rows = self.bath, np.arange(len(bare))
-        energies, high, states = low.copy(), np.full(len(low), bath.top), np.empty(bare.shape[:2])
-        low = low - ERROR
+        energies, states = np.zeros(len(bare)), np.empty(bare.shape[:2], bare.dtype)
+        low, high = energies - ERROR, energies + bath.top
         while len(rows):
             values, vectors = np.linalg.eigh(bare[rows] + bath.shift(energies[rows]))
             states[rows] = state = vectors[..., index]
             rising = values[:, index] > 0
             low[rows[rising]], high[rows[~rising]] = energies[rows[rising]], energies[rows[~rising]]
             parts = (
-                np.einsum("ki,jil,kl->kj", state, m, state, optimize=True)
+                np.einsum("ki,jil,kl->kj", state.conj(), m, state, optimize=True).real
                 for m in (bath.normal, bath.anomalous)
             )
-            roots = bath.roots(np.einsum("ki,kij,kj->k", state, bare[rows], state), *parts)
+            roots = bath.roots(
+                np.einsum("ki,kij,kj->k", state.conj(), bare[rows], state).real, *parts
+            )
             # The error left is about the square of the step, over the distance to the edge.
             room = np.minimum(bath.spectrum.edge - roots, 0.1)
             settled = ((roots - energies[rows]) ** 2 < ERROR * room) | (high - low < ERROR)[rows]
@@ -99,3 +135,33 @@ class Bulk:
             energies[rows] = np.where(inside | settled, roots, (low + high)[rows] / 2)
             rows = rows[~settled]
         return energies, states
+
+
+@dataclass(frozen=True)
+class EvenBulk(Bulk):
+    """A real one over (two halves, particle or hole, band), where H₁ alone joins the halves.
+
+    Scaling the second half by k leaves a pencil that is linear in k², and so of half the size.
+    """
+
+    @cached_property
+    def _pencil(self) -> tuple[np.ndarray, np.ndarray]:
+        constant, linear, quadratic = self.terms
+        return constant + np.tril(linear), np.linalg.inv(quadratic + np.triu(linear))
+
+    def greens(self, frequencies: np.ndarray) -> np.ndarray:
+        """Right in the two diagonal blocks only."""
+        constant, inverse = self._pencil
+        squares, shapes = np.linalg.eig(inverse @ (constant + self._shifts(frequencies)))
+        halves = shapes / (2 * np.sqrt(squares))[:, None]
+        return halves @ np.linalg.solve(shapes, np.broadcast_to(inverse, shapes.shape))
+
+    def particles(self, frequencies: np.ndarray, bands: int) -> np.ndarray:
+        blocks = self.greens(frequencies).real.reshape(-1, 4, bands, 4, bands)
+        return hermitian(blocks[:, 0, :, 0] + blocks[:, 2, :, 2])
+
+    def _wave_numbers(self, energy: float) -> np.ndarray:
+        constant, inverse = self._pencil
+        roots = np.sqrt(0j - np.linalg.eigvals(inverse @ (constant + self.bath.shift(energy))))
+        real = roots[abs(roots.imag) < REAL].real
+        return np.sort(np.append(real, -real))

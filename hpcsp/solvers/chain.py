@@ -73,6 +73,11 @@ class Chain:
         return sparse.csr_matrix((rows[m, i, j], places), (self.size,) * 2)
 
 
+def hermitian(blocks: np.ndarray) -> np.ndarray:
+    """The Hermitian part of each block."""
+    return (blocks + adjoint(blocks)) / 2
+
+
 def kron(small: np.ndarray, blocks: np.ndarray) -> np.ndarray:
     """`small` ⊗ each of `blocks` (..., n, n)."""
     size = len(small) * blocks.shape[-1]
@@ -81,6 +86,6 @@ def kron(small: np.ndarray, blocks: np.ndarray) -> np.ndarray:
 
 
 def partial_trace(blocks: np.ndarray, size: int) -> np.ndarray:
-    """From blocks over (component, orbital) to their symmetric part over `size` orbitals."""
-    summed = sum(blocks[..., n : n + size, n : n + size] for n in range(0, blocks.shape[-1], size))
-    return (summed + np.swapaxes(summed, -1, -2)) / 2
+    """From blocks over (component, orbital) to their Hermitian part over `size` orbitals."""
+    starts = range(0, blocks.shape[-1], size)
+    return hermitian(np.sum([blocks[..., n : n + size, n : n + size] for n in starts], axis=0))

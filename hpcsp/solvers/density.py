@@ -8,6 +8,8 @@ from hpcsp.parallel.shares import Comm, share, total
 from hpcsp.parallel.together import together
 from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.chain import Chain
+from hpcsp.solvers.levels import Chiral
+from hpcsp.solvers.nambu import times_i
 from hpcsp.solvers.poles import Poles
 
 BATCH_BYTES = 2**27  # of Green's function blocks, for the poles that are swept together
@@ -74,19 +76,65 @@ def _sweep(
         window[:, :size, :size] = (left[m] + left[m].swapaxes(1, 2)) / 2
         window[:, :size, size:] = -across[..., :-size]
         window[:, size:, :size] = window[:, :size, size:].swapaxes(1, 2)
-    return np.einsum("p,mpij->mij", weights, left[:, :, :n, n:])
+    return np.einsum("...p,mpij->...mij", weights, left[:, :, :n, n:])
 
 
-def pole_sum(comm: Comm, chiral: Chain, poles: Poles, bath: Bath | None = None) -> np.ndarray:
+def _sweep_doubled(
+    chiral: Chain, frequencies: np.ndarray, weights: np.ndarray, bath: Bath | None
+) -> np.ndarray:
+    """The same for a doubled A, from the antisymmetric part of (ω − iA)⁻¹.
+
+    That matrix has half the size. It is not symmetric, so links are carried both ways.
+    """
+    (slices, n, _), poles = chiral.onsite.shape, len(frequencies)
+    wide, turned = n * chiral.reach, chiral.map(lambda blocks: -times_i(blocks))
+    shift, links = frequencies[:, None, None] * np.eye(n), np.zeros((n, chiral.reach, n))
+    if bath:
+        q, p = bath.spectrum.factors(1j * frequencies)
+        factors = np.hstack([q.imag, p.real])
+        blocks = np.concatenate([bath.normal, -times_i(bath.anomalous)]).swapaxes(0, 1)
+    left, window = np.empty((slices, poles, n, n)), np.zeros((poles, wide, wide))
+    rightward, leftward = np.empty((slices, poles, n, wide)), np.empty((slices, poles, wide, n))
+    for m in range(slices):
+        for d, hopping in enumerate(turned.hoppings, 1):
+            links[:, d - 1] = hopping[m] if m < slices - d else 0
+        pivot = shift + turned.onsite[m] - window[:, :n, :n]
+        if bath:
+            pivot += np.tensordot(factors, blocks[m], 1)
+        row = links.reshape(n, wide)
+        upper, lower = np.repeat(row[None], poles, axis=0), np.repeat(-row.T[None], poles, axis=0)
+        upper[..., :-n] -= window[:, :n, n:]
+        lower[:, :-n] -= window[:, n:, :n]
+        left[m] = np.linalg.inv(pivot)
+        np.matmul(left[m], upper, out=rightward[m])
+        np.matmul(lower, left[m], out=leftward[m])
+        behind, window = window, lower @ rightward[m]
+        window[:, :-n, :-n] += behind[:, n:, n:]
+    window = np.zeros((poles, wide, wide))
+    for m in reversed(range(slices)):
+        across, down = rightward[m] @ window, window[:, :-n] @ leftward[m]
+        left[m] += across @ leftward[m]
+        window[:, n:, n:] = window[:, :-n, :-n]
+        window[:, :n, :n], window[:, :n, n:], window[:, n:, :n] = left[m], -across[..., :-n], -down
+    summed = np.einsum("...p,mpij->...mij", weights, left)
+    return times_i(summed.swapaxes(-1, -2) - summed).swapaxes(-1, -2) / 2
+
+
+def pole_sum(comm: Comm, form: Chiral, poles: Poles, bath: Bath | None = None) -> np.ndarray:
     """The diagonal blocks (slice, n, n) of Σ R(E) a bᵀ over all levels A a = E b. Collective.
 
-    R is the poles' function. The ranks share the poles, and a reduction adds their terms.
+    R is the poles' function; if they have several rows of weights, so has the result. The ranks
+    share the poles, and a reduction adds their terms.
     """
-    blocks = np.zeros(chiral.onsite.shape)
-    own = np.arange(len(poles.weights))[share(comm, len(poles.weights))]
-    batch = max(1, BATCH_BYTES // (4 * (1 + chiral.reach) * blocks.nbytes))
+    chiral, count = form.chain, len(poles.frequencies)
+    blocks = np.zeros(poles.weights.shape[:-1] + chiral.onsite.shape)
+    own, sweep = (
+        np.arange(count)[share(comm, count)],
+        _sweep if form.copies == 1 else _sweep_doubled,
+    )
+    batch = max(1, BATCH_BYTES * form.copies // (4 * (1 + chiral.reach) * chiral.onsite.nbytes))
     with together(comm):
         for first in range(0, len(own), batch):
             chosen = own[first : first + batch]
-            blocks += _sweep(chiral, poles.frequencies[chosen], poles.weights[chosen], bath)
+            blocks += sweep(chiral, poles.frequencies[chosen], poles.weights[..., chosen], bath)
     return total(comm, blocks)

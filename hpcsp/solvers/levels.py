@@ -10,6 +10,7 @@ from hpcsp.errors import SolverError
 from hpcsp.parallel.together import on_root
 from hpcsp.solvers.chain import Chain, kron, partial_trace
 from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.nambu import as_complex, times_i
 
 # meV. Shift-and-invert loses the other levels if one sits right at the shift, as a zero mode would.
 SHIFT = 3.1415926e-3
@@ -21,11 +22,13 @@ class Chiral:
     """A real chain A, whose singular values are the BdG levels, each `copies` times.
 
     Its index in a slice runs over (component, orbital). It is symmetric but for its onsite blocks.
+    With two copies it is the doubled form, and the orbitals themselves may be `imaginary` in part.
     """
 
     chain: Chain
     orbitals: int
     copies: int = 1
+    imaginary: bool = False
 
     def symmetric(self) -> Chain:
         """The real symmetric chain with the levels ±E, on (a + b, a − b)/2."""
@@ -36,8 +39,7 @@ class Chiral:
 
     def density(self, polar: np.ndarray) -> np.ndarray:
         """The density matrices (slice, orbital, orbital), given the blocks of Σ (1 − 2f) a bᵀ."""
-        empty = np.eye(polar.shape[-1]) - polar
-        return partial_trace(empty, self.orbitals) / (2 * self.copies)
+        return _on_orbitals(np.eye(polar.shape[-1]) - polar, self)
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Levels:
     """Solutions of A a = E b and Aᵀb = E a, with E ≥ 0 ascending.
 
     `energies` is (level,) in meV; `a` and `b` are orthonormal, (slice, component and orbital,
-    level), but for any part of them in a bath. `orbitals` and `copies` are the `Chiral` chain's.
+    level), but for any part of them in a bath. The other fields are the `Chiral` chain's.
     """
 
     energies: np.ndarray
@@ -53,11 +55,12 @@ class Levels:
     b: np.ndarray
     orbitals: int
     copies: int
+    imaginary: bool = False
 
     @classmethod
     def none(cls, form: Chiral) -> Levels:
         nothing = np.empty((*form.chain.onsite.shape[:2], 0))
-        return cls(np.empty(0), nothing, nothing, form.orbitals, form.copies)
+        return cls(np.empty(0), nothing, nothing, form.orbitals, form.copies, form.imaginary)
 
     @staticmethod
     def joined(parts: list[Levels]) -> Levels:
@@ -89,14 +92,24 @@ class Levels:
         `polarisation` (level, level) is 1 − 2f, and diagonal unless the levels are perturbed.
         """
         blocks = self.a @ polarisation.T @ self.b.swapaxes(1, 2)
-        return -partial_trace(blocks, self.orbitals) / (2 * self.copies)
+        return -_on_orbitals(blocks, self)
 
     def project(self, potential: np.ndarray) -> np.ndarray:
         """bᵀ U a, for a potential (slice, orbital, orbital) on every component; (level, level)."""
         slices, size, _ = self.a.shape
         split = self.a.reshape(slices, size // self.orbitals, self.orbitals, len(self))
         acted = (potential[:, None] @ split).reshape(self.a.shape)
+        if np.iscomplexobj(acted):
+            acted = acted.real + times_i(acted.imag)
         return np.tensordot(self.b, acted, axes=([0, 1], [0, 1]))
+
+
+def _on_orbitals(blocks: np.ndarray, form: Chiral | Levels) -> np.ndarray:
+    """From a chain's blocks of a bᵀ to half those of a b†, summed over the components."""
+    if form.imaginary:
+        with_real, with_imaginary = np.split(as_complex(blocks), 2, axis=-1)
+        blocks = with_real - 1j * with_imaginary
+    return partial_trace(blocks, form.orbitals) / (2 * form.copies)
 
 
 def span(parts: np.ndarray) -> np.ndarray:
@@ -107,12 +120,15 @@ def span(parts: np.ndarray) -> np.ndarray:
 
 def _pair_up(form: Chiral, vectors: np.ndarray) -> Levels:
     """Levels from BdG eigenvectors of either sign, which may mix a zero mode with its partner."""
-    chiral, sizes = form.chain, (form.orbitals, form.copies)
+    chiral, sizes = form.chain, (form.orbitals, form.copies, form.imaginary)
     slices, n, _ = chiral.onsite.shape
     if not vectors.size:
         return Levels.none(form)
     u, v = np.split(vectors.reshape(slices, 2 * n, -1), 2, axis=1)
-    a, b = span(u + v), span(u - v)
+    a, b = u + v, u - v
+    if form.copies == 2:  # i times a state is its other copy
+        a, b = (np.concatenate([own, times_i(other)], axis=2) for own, other in ((a, b), (b, a)))
+    a, b = span(a), span(b)
     small = np.tensordot(b, chiral @ a, axes=([0, 1], [0, 1]))
     left, energies, right = np.linalg.svd(small, full_matrices=False)
     levels = Levels(energies, a @ right.T, b @ left, *sizes)[::-1]
@@ -138,7 +154,8 @@ class LevelFinder:
             known = np.concatenate([found.states(), partners.states()], axis=2)
             known = known.reshape(-1, 2 * len(found))
         shift = SHIFT * (1 + attempt / 7)
-        new = self.solver.nearest(shift, 2 * count, restarts, known, seed=attempt)
+        wanted = 2 * -(-count // self.form.copies)
+        new = self.solver.nearest(shift, wanted, restarts, known, seed=attempt)
         # The levels' signs, and the mixtures of degenerate ones, must be the same on all ranks.
         return on_root(self.solver.comm, lambda: _pair_up(self.form, np.hstack([known, new])))
 

@@ -10,7 +10,7 @@ from scipy.linalg import toeplitz
 from scipy.linalg.lapack import zgbsv
 
 from hpcsp.errors import SolverError
-from hpcsp.solvers.chain import Chain
+from hpcsp.solvers.chain import Chain, adjoint
 
 
 @dataclass(frozen=True)
@@ -113,11 +113,11 @@ class OpenWire:
             first, order = end * (self.size - n), slice(None, None, 1 if end else -1)
             each, passing = lead.self_energies(energy)
             each, modes = each[:, order, order], lead.modes[order]
-            self_energy = np.einsum("iac,cij->jiac", modes, each) @ modes.swapaxes(1, 2)[:, None]
+            self_energy = np.einsum("iac,cij->jiac", modes, each) @ adjoint(modes)[:, None]
             self_energy = self_energy.transpose(1, 2, 0, 3).reshape(n, n)
             banded[2 * self.width + row - column, first + column] -= self_energy
             widths, shapes = np.linalg.eigh(-2 * each[passing].imag)
-            coupling = np.zeros((self.size, passing.sum()))
+            coupling = np.zeros((self.size, passing.sum()), modes.dtype)
             along = (shapes[..., -1] * np.sqrt(abs(widths[:, -1:]))).T
             along *= np.where(along[0] < 0, -1, 1)
             coupling[first : first + n] = (along[:, None] * modes[..., passing]).reshape(n, -1)
@@ -126,7 +126,7 @@ class OpenWire:
             charges += list(lead.charges[passing])
         coupling = np.hstack(couplings)
         *_, waves, failed = zgbsv(self.width, self.width, banded, coupling, overwrite_ab=True)
-        matrix = np.eye(len(leads)) - 1j * coupling.T @ waves
+        matrix = np.eye(len(leads)) - 1j * adjoint(coupling) @ waves
         gain = matrix.conj().T @ matrix - np.eye(len(leads))
         if failed or (np.linalg.eigvalsh(gain) if self.local else abs(gain)).max(initial=0) > 1e-6:
             raise SolverError(

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
-from scipy.linalg.lapack import dpbtrf, dpbtrs
 
 from hpcsp.errors import SolverError
+from hpcsp.solvers.chain import adjoint
 from hpcsp.space.across import Space
 
 JUMP = 5.0  # meV: after a larger change of the potential, the subspace may lack a whole mode
@@ -17,7 +17,8 @@ class ModeSolver:
     """Block Davidson iteration in a subspace that is kept from call to call. On one rank.
 
     Neighbouring slices, and the steps of a self-consistent loop, have much the same modes. The
-    subspace soon holds them all, and a call then costs one small dense eigenproblem.
+    subspace soon holds them all, and a call then costs one small dense eigenproblem. The modes are
+    complex if the `kinetic` operator is.
     """
 
     def __init__(self, space: Space, kinetic: sparse.csr_matrix) -> None:
@@ -26,14 +27,19 @@ class ModeSolver:
         self._mass = (values.T @ values).tocsr()
         lower = sparse.tril(self._mass).tocoo(), sparse.tril(self._inner(kinetic)).tocoo()
         width = max((part.row - part.col).max() for part in lower) + 1
-        self._banded = np.zeros((width, self.size), order="F")
+        self._banded = np.zeros((width, self.size), kinetic.dtype, order="F")
+        self._factorise, self._divide = scipy.linalg.get_lapack_funcs(
+            ("pbtrf", "pbtrs"), dtype=kinetic.dtype
+        )
         self._banded[lower[1].row - lower[1].col, lower[1].col] = lower[1].data
         self._to_banded = _products(space, width)
         # A residual's norm needs the inverse mass, for which its diagonal stands in.
         self._dual = np.zeros(len(space.sites))
         self._dual[space.unknowns] = 1 / self._mass.diagonal()
-        self._noise = 1e-15 * np.median(kinetic.diagonal()[space.unknowns] / self._mass.diagonal())
-        self._subspace = np.empty((0, len(space.sites)))
+        self._noise = 1e-15 * np.median(
+            kinetic.diagonal().real[space.unknowns] / self._mass.diagonal()
+        )
+        self._subspace = np.empty((0, len(space.sites)), kinetic.dtype)
         self._values = space.at_points(self._subspace)
         self._kinetic_in_space = np.empty((0, 0))
         self._potential = np.zeros(self._values.shape[1])
@@ -44,12 +50,11 @@ class ModeSolver:
         return matrix[self.space.unknowns][:, self.space.unknowns]
 
     def _dense(self, potential: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        values = self.space.values
-        matrix = self._inner((self.kinetic + values.T @ sparse.diags(potential) @ values).tocsr())
+        matrix = self._inner((self.kinetic + self.space.weighted(potential)).tocsr())
         mass = None if self._mass.nnz == self.size else self._mass.toarray()
         driver = "evd" if mass is None else "gvd"
         energies, vectors = scipy.linalg.eigh(matrix.toarray(), mass, driver=driver)
-        modes = np.zeros((count, len(self.space.sites)))
+        modes = np.zeros((count, len(self.space.sites)), vectors.dtype)
         modes[:, self.space.unknowns] = vectors[:, :count].T
         return energies[:count], modes
 
@@ -75,7 +80,7 @@ class ModeSolver:
                 guesses = self.divide(factor, space.from_points(space.at_points(guesses)))
             self._extend(guesses)
         self._potential, self._block = potential, block
-        projected = (self._values * potential) @ self._values.T
+        projected = (self._values.conj() * potential) @ self._values.T
         for step in range(500):
             energies, rotation = scipy.linalg.eigh(
                 self._kinetic_in_space + projected, driver="evd", check_finite=False
@@ -83,7 +88,7 @@ class ModeSolver:
             modes = rotation[:, :block].T @ self._subspace
             local = (potential - energies[:block, None]) * space.at_points(modes)
             residuals = (self.kinetic @ modes.T).T + space.from_points(local)
-            rough = residuals**2 @ self._dual > limits**2
+            rough = abs(residuals) ** 2 @ self._dual > limits**2
             if not rough.any():
                 return energies[:count], modes[:count]
             if factor is None or step == 2:
@@ -92,10 +97,10 @@ class ModeSolver:
                 keep = rotation[:, : 3 * block]
                 self._subspace = keep.T @ self._subspace
                 self._values = space.at_points(self._subspace)
-                self._kinetic_in_space = keep.T @ self._kinetic_in_space @ keep
-                projected = keep.T @ projected @ keep
+                self._kinetic_in_space = adjoint(keep) @ self._kinetic_in_space @ keep
+                projected = adjoint(keep) @ projected @ keep
             added = self._extend(self.divide(factor, residuals[rough]))
-            projected = _bordered(projected, (added * potential) @ self._values.T)
+            projected = _bordered(projected, (added.conj() * potential) @ self._values.T)
         raise SolverError("The transverse modes did not converge. Raise solver.tolerance.")
 
     def factorise(self, potential: np.ndarray, shift: float) -> np.ndarray:
@@ -105,13 +110,15 @@ class ModeSolver:
         """
         banded, (places, products) = self._banded.copy(order="F"), self._to_banded
         banded.T.reshape(-1)[places] += products @ (potential - shift)
-        factor, failed = dpbtrf(banded, lower=1, overwrite_ab=1)
+        factor, failed = self._factorise(banded, lower=1, overwrite_ab=1)
         return self.factorise(potential, potential.min()) if failed else factor
 
     def divide(self, factor: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         """(H − shift)⁻¹ times some loads (vector, site)."""
-        solutions, unknowns = np.zeros(vectors.shape), self.space.unknowns
-        solutions[:, unknowns] = dpbtrs(factor, vectors[:, unknowns].T, lower=1)[0].T
+        if np.iscomplexobj(vectors) and not np.iscomplexobj(factor):
+            return self.divide(factor, vectors.real) + 1j * self.divide(factor, vectors.imag)
+        solutions, unknowns = np.zeros(vectors.shape, factor.dtype), self.space.unknowns
+        solutions[:, unknowns] = self._divide(factor, vectors[:, unknowns].T, lower=1)[0].T
         return solutions
 
     def _extend(self, vectors: np.ndarray) -> np.ndarray:
@@ -120,16 +127,16 @@ class ModeSolver:
         for _ in range(2):
             values = at_points(vectors)
             norms = np.linalg.norm(values, axis=1, keepdims=True)
-            vectors = (vectors - (values @ self._values.T) @ self._subspace) / norms
+            vectors = (vectors - (values.conj() @ self._values.T).conj() @ self._subspace) / norms
             values = at_points(vectors)
-            weights, directions = np.linalg.eigh(values @ values.T)
+            weights, directions = np.linalg.eigh(values.conj() @ values.T)
             new = weights > max(1e-13 * weights[-1], 1e-22)
             vectors = (directions[:, new] / np.sqrt(weights[new])).T @ vectors
             if not len(vectors):
                 return values[:0]
         self._subspace = np.concatenate([self._subspace, vectors])
         self._values = at_points(self._subspace)
-        border = (self._subspace @ (self.kinetic @ vectors.T)).T
+        border = (self._subspace @ (self.kinetic @ vectors.T).conj()).T
         self._kinetic_in_space = _bordered(self._kinetic_in_space, border)
         return self._values[-len(vectors) :]
 
@@ -149,8 +156,8 @@ def _products(space: Space, width: int) -> tuple[np.ndarray, sparse.csr_matrix]:
 
 
 def _bordered(matrix: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """A symmetric matrix with more rows and columns."""
+    """A Hermitian matrix with more rows and columns."""
     old = len(matrix)
-    larger = np.empty((rows.shape[1],) * 2)
-    larger[:old, :old], larger[old:], larger[:old, old:] = matrix, rows, rows[:, :old].T
+    larger = np.empty((rows.shape[1],) * 2, rows.dtype)
+    larger[:old, :old], larger[old:], larger[:old, old:] = matrix, rows, adjoint(rows[:, :old])
     return larger

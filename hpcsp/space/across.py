@@ -10,8 +10,8 @@ import scipy.sparse as sparse
 
 from hpcsp.geometry.contact import Contact
 
-# A function of y and z in nm; or on elements, its values at the points.
-Weight = Callable[[np.ndarray, np.ndarray], np.ndarray] | np.ndarray
+Function = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of y and z in nm
+Weight = Function | np.ndarray  # on elements it may be its values at the points
 
 
 class Space(ABC):
@@ -75,13 +75,38 @@ class Space(ABC):
         """
 
     @abstractmethod
-    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
-        """∮ ∂ₙu ∂ₙv over a part of the wall, in nm⁻³."""
+    def wall_slopes(self, contact: Contact, weight: Function | None = None) -> sparse.csr_matrix:
+        """∮ f ∂ₙu ∂ₙv over a part of the wall, in nm⁻³. The `weight` f may be complex."""
 
     @abstractmethod
     def triangles(self) -> np.ndarray:
         """Triangles of neighbouring sites, for drawing; (triangle, 3)."""
 
+    def slopes(self, amplitudes: np.ndarray, axis: int) -> np.ndarray:
+        """As `at_points`, of the derivative along y (0) or z (1). Only elements have it."""
+        raise NotImplementedError
+
+    def field_slopes(self, field: np.ndarray, axis: int) -> np.ndarray:
+        """The same for a potential."""
+        raise NotImplementedError
+
+    def nearest_gradient(self, vectors: Function, part: str | None) -> Function:
+        """The function whose gradient is nearest to some `vectors` (2, place). Likewise.
+
+        That is in the mean square over the conductor with the key `part`, or else over the wire.
+        Its mean is zero over each piece of that.
+        """
+        raise NotImplementedError
+
+    @property
+    def places(self) -> np.ndarray:
+        """The points' y and z in nm; (2, point)."""
+        return self.field_at_points(self.sites.T)
+
+    def weighted(self, weights: np.ndarray) -> sparse.csr_matrix:
+        """∫ f u v, for an f on the points that may be complex."""
+        return (self.values.T @ sparse.diags(weights) @ self.values).tocsr()
+
     def charges(self, amplitudes: np.ndarray) -> np.ndarray:
         """The `load` of one electron in each of some wave functions."""
-        return self.load(self.at_points(amplitudes) ** 2)
+        return self.load(abs(self.at_points(amplitudes)) ** 2)

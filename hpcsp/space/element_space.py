@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.outline import Outline
-from hpcsp.space.across import Space, Weight
+from hpcsp.space.across import Function, Space, Weight
 from hpcsp.space.elements import Elements, node_indices, shape_functions, shape_slopes
+from hpcsp.space.gradient_fit import nearest_gradient
 
 
 class ElementSpace(Space):
     """The nodes of the cells `inside` (bool) the wire. Wave functions are in nm⁻¹.
 
     `stiffness` is ∫∇u·∇v over those cells, and `rule` has rows of barycentric point and weight.
-    `zones` is (zone, cell) bool.
+    `zones` is (zone, cell) bool, and `conductors` has each one's cells (bool) under its key.
     """
 
     unit_area, unit = 1.0, "nm^-1"
@@ -29,7 +33,9 @@ class ElementSpace(Space):
         stiffness: sparse.csr_matrix,
         rule: np.ndarray,
         zones: np.ndarray,
+        conductors: Mapping[str, np.ndarray],
     ) -> None:
+        self._rule, self._conductors = rule, conductors
         self.elements, self.inside, self.outline = elements, inside, outline
         self.cells, self._barycentric = elements.cells[inside], rule[:, :3]
         count = self.cells.max() + 1
@@ -68,27 +74,41 @@ class ElementSpace(Space):
     def from_points(self, values: np.ndarray) -> np.ndarray:
         return self.load(values * self._roots)
 
+    @cached_property
+    def _derivatives(self) -> list[sparse.csr_matrix]:
+        barycentric = np.tile(self._barycentric, (len(self.cells), 1))
+        frames, degree = self.elements.frames(self._cell_of), self.elements.degree
+        return [self._on_points(shape_slopes(degree, barycentric, frames[..., n])) for n in (0, 1)]
+
+    def slopes(self, amplitudes: np.ndarray, axis: int) -> np.ndarray:
+        rows = self._derivatives[axis] @ amplitudes.reshape(-1, len(self.sites)).T
+        return rows.T.reshape(*amplitudes.shape[:-1], len(self._roots))
+
+    def field_slopes(self, field: np.ndarray, axis: int) -> np.ndarray:
+        return self.slopes(field, axis) / self._roots
+
+    def nearest_gradient(self, vectors: Function, part: str | None) -> Function:
+        cells = self.inside if part is None else self._conductors[part]
+        return nearest_gradient(self.elements, np.flatnonzero(cells), self._rule, vectors)
+
     def operator(
         self, weight: Weight | None = None, left: int | None = None, right: int | None = None
     ) -> sparse.csr_matrix:
-        barycentric = np.tile(self._barycentric, (len(self.cells), 1))
-
         def acted(axis: int | None) -> sparse.csr_matrix:
-            if axis is None:
-                return self.values
-            direction = self.elements.frames(self._cell_of)[..., axis]
-            return -1j * self._on_points(shape_slopes(self.elements.degree, barycentric, direction))
+            return self.values if axis is None else -1j * self._derivatives[axis]
 
-        weights = np.ones(len(barycentric)) if weight is None else weight
+        weights = np.ones(len(self._roots)) if weight is None else weight
         if callable(weights):
-            weights = weights(*self.field_at_points(self.sites.T))
+            weights = weights(*self.places)
         matrix = acted(left).conj().T @ sparse.diags(weights) @ acted(right)
         matrix = ((matrix + matrix.conj().T) / 2).tocsr()
         return matrix if (left is None) != (right is None) else matrix.real
 
-    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
+    def wall_slopes(self, contact: Contact, weight: Function | None = None) -> sparse.csr_matrix:
         elements, lines = self.elements, contact.lines(self.outline)
         cell, barycentric, weights, normals = elements.along(lines, self.inside)
+        if weight:
+            weights = weights * weight(*elements.places(cell, barycentric).T)
         slopes = elements.spread(cell, shape_slopes(elements.degree, barycentric, normals))
         slopes = slopes[:, : len(self.sites)]
         return (slopes.T @ sparse.diags(weights) @ slopes).tocsr()

@@ -66,16 +66,24 @@ class Elements:
         offsets = places - self.mesh.points[self.mesh.triangles[cells, 0]]
         return np.einsum("nij,nj->ni", self.frames(cells)[..., :2], offsets) + [1, 0, 0]
 
+    def places(self, cells: np.ndarray, barycentric: np.ndarray) -> np.ndarray:
+        """The inverse of that; (n, 2)."""
+        return np.einsum("ni,nij->nj", barycentric, self.mesh.points[self.mesh.triangles[cells]])
+
     def spread(self, cells: np.ndarray, values: np.ndarray) -> sparse.csr_matrix:
         """Rows (n, node of a cell), each of one of `cells` (n,), as a matrix (n, node)."""
         starts, shape = np.arange(len(cells) + 1) * values.shape[1], (len(cells), len(self.nodes))
         return sparse.csr_matrix((values.ravel(), self.cells[cells].ravel(), starts), shape)
 
-    def at(self, places: np.ndarray) -> sparse.csr_matrix:
-        """From values on the nodes to those at `places` (n, 2); (n, node)."""
-        tree = shapely.STRtree(shapely.polygons(self.mesh.points[self.mesh.triangles]))
+    def at(self, places: np.ndarray, among: np.ndarray | None = None) -> sparse.csr_matrix:
+        """From values on the nodes to those at `places` (n, 2); (n, node).
+
+        Each place has the polynomial of its nearest cell, perhaps `among` only some.
+        """
+        among = np.arange(len(self.cells)) if among is None else among
+        tree = shapely.STRtree(shapely.polygons(self.mesh.points[self.mesh.triangles[among]]))
         found = tree.query_nearest(shapely.points(places), all_matches=False)
-        cells = found[1][np.argsort(found[0])]
+        cells = among[found[1][np.argsort(found[0])]]
         return self.spread(cells, shape_functions(self.degree, self.barycentric(cells, places)))
 
     def area_load(self, cells: np.ndarray) -> np.ndarray:

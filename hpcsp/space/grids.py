@@ -108,8 +108,13 @@ class ElementGrid:
     def space(self, layout: Layout, elements: Elements, arrays: Mapping[str, np.ndarray]) -> Space:
         stiffness = sparse.csr_matrix(tuple(arrays[n] for n in CSR), (len(elements.nodes),) * 2)
         inside = wire_cells(layout, elements.mesh)
-        zones = elements.mesh.cells_in[len(layout.insulators) :][: len(layout.zones)]
-        return ElementSpace(elements, inside, layout.outline, stiffness, arrays["rule"], zones)
+        zones, pieces = np.split(
+            elements.mesh.cells_in[len(layout.insulators) :], [len(layout.zones)]
+        )
+        keys = np.array([piece.key for piece in layout.conductors])
+        conductors = {key: pieces[keys == key].any(axis=0) for key in layout.keys}
+        wire = elements, inside, layout.outline, stiffness, arrays["rule"]
+        return ElementSpace(*wire, zones, conductors)
 
     def planes(self, segments: Segments) -> Planes:
         assert self.geometry.length

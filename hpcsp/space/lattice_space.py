@@ -8,7 +8,7 @@ import scipy.sparse as sparse
 from hpcsp.geometry.contact import Contact
 from hpcsp.geometry.lattice import PRIMITIVE, STEPS, Lattice
 from hpcsp.geometry.shell import surface_weights
-from hpcsp.space.across import Space, Weight
+from hpcsp.space.across import Function, Space, Weight
 
 
 class LatticeSpace(Space):
@@ -57,8 +57,9 @@ class LatticeSpace(Space):
         links = shares[site, link], (site, lattice.neighbours[site, link])
         return (sparse.diags(onsite) - sparse.csr_matrix(links, (count, count))).tocsr()
 
-    def wall_slopes(self, contact: Contact) -> sparse.csr_matrix:
-        return sparse.diags(surface_weights(self.lattice, contact)).tocsr()
+    def wall_slopes(self, contact: Contact, weight: Function | None = None) -> sparse.csr_matrix:
+        weights = surface_weights(self.lattice, contact)
+        return sparse.diags(weights * weight(*self.sites.T) if weight else weights).tocsr()
 
     def triangles(self) -> np.ndarray:
         return self.lattice.triangles()

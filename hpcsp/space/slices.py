@@ -144,6 +144,12 @@ class Slices:
         )
         return sparse.csr_matrix(entries, (len(x), self.count))
 
+    def slope(self) -> sparse.csr_matrix:
+        """∂ in nm⁻¹, of values on the slices that are even about the walls; (slice, slice)."""
+        shifts = (d * self.step * np.array([1, -1]) for d in range(1, self.reach + 1))
+        differences = [self.at(self.x + on) - self.at(self.x + back) for on, back in shifts]
+        return sum(w * d for w, d in zip(self.weights(1)[1:], differences, strict=True))
+
     def cover(self, start: float, end: float) -> np.ndarray:
         """How much of each slice lies in a range; (slice,). The paper's count by their middles."""
         if not self.continuum:

@@ -16,6 +16,7 @@ from hpcsp.results import convergence_table
 from hpcsp.results.point import Point
 from hpcsp.results.stored import Results
 from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.nambu import doubled
 from hpcsp.studies.study import Folder, Study, conduct
 from hpcsp.studies.sweep import opened
 
@@ -66,14 +67,18 @@ def _plan(
 def _normal_levels(solver: Eigensolver, point: Point, count: int | None) -> np.ndarray:
     """The lowest `count` levels without pairing, or all occupied ones, by spectrum slicing."""
     wire = point._effective_wire()
-    solver.set(wire.normal())
+    normal = wire.normal()
+    copies = 1 + any(map(np.iscomplexobj, (normal.onsite, *normal.hoppings)))
+    solver.set(normal.map(doubled) if copies == 2 else normal)
     low = np.linalg.eigvalsh(wire.transverse).min() - abs(wire.band.zeeman) - 1
     low -= wire.band.spin_orbit_energy
+    while solver.count_below(low):  # a field across the wire lowers the bands further
+        low -= 5
     high, step = 0.0, 0.0123
-    count = None if count is None else min(count, solver.size)
+    count = None if count is None else min(copies * count, solver.size)
     while count and solver.count_below(high) < count:
         high, step = high + step, 2 * step
-    return solver.between(low, high)[:count] if low < high else np.empty(0)
+    return solver.between(low, high)[:count:copies] if low < high else np.empty(0)
 
 
 def _largest_change(values: np.ndarray, reference: np.ndarray) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from hpcsp.constants import KINETIC
 from hpcsp.device.device import Device
 from hpcsp.geometry.graded_mesh import element_size
-from hpcsp.hamiltonian.listing import Materials
+from hpcsp.hamiltonian.listing import Materials, vector_potential
 from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.stages import Stages
 from hpcsp.studies.building import (
@@ -69,7 +69,7 @@ def survey(stages: Stages, device: Device) -> Survey:
     uniform = bool(np.ptp(edges[:, 0]) < asked.energy) and not hamiltonian.cuts
     orbitals = max(filled + (1 if uniform else 3), device.tuning.band + 1 if device.tuning else 0)
     orbitals = max(orbitals, coupled_bands(stages, problem) + (0 if uniform else 2))
-    if hamiltonian.auxiliary().at(length / 2).constants(stages.greens(grid).space) is not None:
+    if hamiltonian.auxiliary().at(length / 2).with_elements():
         orbitals += 1 + filled // 2  # for their shapes to follow k
     if device.lattice.slice:
         return Survey(first_resolution(device).slices.count, orbitals, uniform)
@@ -77,6 +77,9 @@ def survey(stages: Stages, device: Device) -> Survey:
     band = hamiltonian.band(0)
     allowed = asked.energy * (0.8 if device.solver.interaction == "full" else 0.2)
     energy = max(-edges.min(), 0) + abs(band.zeeman) + 2 + 4 * device.thermal_energy
+    # A field across the wire moves a band along k, by A at about half the way to the wall.
+    shift = abs(vector_potential(device).component(0, *device.layout.outline.corners.T)).max() / 2
+    energy = (math.sqrt(energy) + math.sqrt(band.stiffness) * shift) ** 2
     phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
     smooth = uniform or device.geometry.decay  # a thin well's elements are small for its own sake
     step = min(phase * math.sqrt(band.stiffness / energy), size * (0.8 if smooth else 0.5))

@@ -58,6 +58,7 @@ def tune(
     key, tolerance = f"gates.{asked.gate}.voltage", 10 * device.solver.tolerance
     probe: dict[str, float] = {"solver.levels": max(device.solver.levels, asked.band)}
     probe |= {} if asked.zeeman is None else {"conditions.zeeman": asked.zeeman}
+    probe |= {} if asked.field is None else {"conditions.field": asked.field}
     voltage = stages.guesses.tuned.get((key, asked.band), device.get(key))
     trials: list[tuple[float, float]] = []
     while True:

@@ -21,7 +21,7 @@ from slepc4py import SLEPc
 import hpcsp
 from hpcsp.constants import COULOMB
 from hpcsp.electrostatics.greens import Domain
-from hpcsp.hamiltonian.terms import SIGMA_X, SIGMA_Y
+from hpcsp.hamiltonian.spin import SIGMA_X, SIGMA_Y
 from hpcsp.parallel.shares import gather_rows, share
 from hpcsp.scf.mixing import Anderson
 from hpcsp.studies.building import first_resolution

@@ -34,9 +34,9 @@ def density() -> dict:
     turns = np.linalg.qr(np.eye(25) + 0.01 * noise[1:])[0]
     transverse = np.diag(np.linspace(-5, 120, 25)) + 0.1 * (noise + noise.swapaxes(1, 2))
     terms, pairing = hamiltonian_of(hpcsp.load(GRADED)), np.tile(0.25 * np.eye(25), (200, 1, 1))
-    chiral = EffectiveWire(terms, Slices(200, 10), transverse, (turns,), pairing).chiral().chain
-    poles, square = fermi_poles(0.02, chiral.norm_bound(), 0, 1e-9), random.random((2000, 2000))
-    kernel = min(timeit.repeat(lambda: pole_sum(MPI.COMM_SELF, chiral, poles), number=1, repeat=3))
+    form = EffectiveWire(terms, Slices(200, 10), transverse, (turns,), pairing).chiral()
+    poles, square = fermi_poles(0.02, form.chain.norm_bound(), 0, 1e-9), random.random((2000, 2000))
+    kernel = min(timeit.repeat(lambda: pole_sum(MPI.COMM_SELF, form, poles), number=1, repeat=3))
     other = square.copy()
     dgemm = min(timeit.repeat(lambda: square @ other, number=1, repeat=3))
     return {"kernel": 10e-9 * 100**3 * 200 * len(poles.weights) / kernel, "dgemm": 16 / dgemm}

@@ -105,7 +105,7 @@ def interaction(point: Point) -> Figure | None:
     """The decay of the orbital tensor's direct elements from the middle slice."""
     if "interaction_tensor" not in point:
         return None
-    direct = np.einsum("maabb->abm", point["interaction_tensor"])[..., len(point["x"]) // 2 :][
+    direct = np.einsum("maabb->abm", point["interaction_tensor"].real)[..., len(point["x"]) // 2 :][
         ..., :30
     ]
     direct = direct[..., direct[0, 0] > 1e-9 * direct.max()]  # a table ends somewhere
@@ -152,6 +152,51 @@ def hybrid_bands(point: Point) -> Figure | None:
     parent = max(part.parent_gap or 0 for part in device.superconductors.values())
     induced = max((gap for gap in point.summary["induced_gaps"] if gap), default=parent)
     top = min(2 * parent, 1.15 * np.nanmax(energies) or np.inf, 8 * induced + abs(device.zeeman))
-    axes.set(xlabel="$k$ (nm$^{-1}$)", ylabel="BdG energy (meV)", ylim=(0, top), xlim=(0, k.max()))
+    axes.set(
+        xlabel="$k$ (nm$^{-1}$)",
+        ylabel="BdG energy (meV)",
+        ylim=(min(np.nanmin(energies), 0), top),
+        xlim=(min(k.min(), 0), k.max()),
+    )
     figure.colorbar(lines, label=r"$W_\mathrm{SC}$ (0 to 1)")
+    return figure
+
+
+def junctions(point: Point) -> Figure | None:
+    """Each junction's current and Andreev levels against its phase difference."""
+    if "current_phase" not in point:
+        return None
+    turns, around = np.append(point["phases"] / np.pi, 2), np.r_[: len(point["phases"]), 0]
+    figure, axes = panels(1, 1 + point.finite)
+    for number, name in enumerate(point.summary["junctions"]):
+        colour = COLOURS[number % len(COLOURS)]
+        currents = point["current_phase"][number, around]
+        axes[0].plot(turns, currents, "o-", color=colour, label=f" {literal(name)}")
+        for critical in point.critical_currents[number] * [1, -1]:
+            axes[0].axhline(critical, color=colour, linewidth=0.5, linestyle="--")
+        if point.finite:
+            levels = point["andreev_levels"][number, around]
+            axes[1].plot(turns, np.hstack([levels, -levels]), color=colour)
+            axes[1].set_ylabel("BdG energy (meV)")
+    axes[0].set_ylabel(f"Supercurrent ({point.arrays['current_phase'][0]})")
+    axes[0].legend()
+    for panel in axes:
+        panel.set(xlabel=r"Phase difference ($\pi$)", xlim=(0, 2))
+    return figure
+
+
+def band_parameters(point: Point) -> Figure | None:
+    labels = {
+        "band_masses": "Mass ($m_0$)",
+        "band_rashba": r"$\alpha$ (meV nm)",
+        "band_g_factors": "$g$ (number)",
+    }
+    labels = {name: label for name, label in labels.items() if point.summary.get(name)}
+    if not labels:
+        return None
+    figure, axes = panels(1, len(labels), height=1.9)
+    for panel, (name, label) in zip(axes, labels.items(), strict=True):
+        panel.plot(1 + np.arange(len(point.summary[name])), np.round(point.summary[name], 6), "o")
+        panel.set(xlabel="Band (number)", ylabel=label)
+        panel.locator_params(axis="x", integer=True)
     return figure

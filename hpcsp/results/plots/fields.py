@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
+from hpcsp.analysis.topology import majorana_weights
 from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.listing import hamiltonian_of
 from hpcsp.results.plots.device import draw_section
@@ -88,7 +89,8 @@ def orbitals(point: Point) -> Figure:
     shapes = shapes / np.sqrt(point._unit_area)
     columns = min(len(edges), 4)
     figure, axes = panels(-(-len(edges) // columns), columns, 1.9, sharex=True, sharey=True)
-    top = abs(shapes).max()
+    top, turning = abs(shapes).max(), np.iscomplexobj(shapes)
+    shapes = abs(shapes) if turning else shapes
     for number, panel in enumerate(axes[: len(edges)]):
         shape = shapes[number] * np.sign(shapes[number][abs(shapes[number]).argmax()])
         image = draw_map(panel, point, shape, cmap="RdBu_r", vmin=-top, vmax=top)
@@ -96,7 +98,8 @@ def orbitals(point: Point) -> Figure:
         panel.label_outer()
     for panel in axes[len(edges) :]:
         panel.remove()
-    figure.colorbar(image, ax=axes[: len(edges)], label=r"$\varphi$ (nm$^{-1}$)", shrink=0.8)
+    name = r"|\varphi|" if turning else r"\varphi"
+    figure.colorbar(image, ax=axes[: len(edges)], label=rf"${name}$ (nm$^{{-1}}$)", shrink=0.8)
     return figure
 
 
@@ -109,7 +112,7 @@ def _stored_bands(point: Point) -> Figure:
     if paired:
         axes[1].plot(point["k"], point["bdg_bands"], color=COLOURS[0])
         axes[1].set(xlabel="$k$ (nm$^{-1}$)", ylabel="BdG energy (meV)", title="With pairing")
-        axes[1].set_ylim(0, max(5 * point.gap, 1))
+        axes[1].set_ylim(min(1.1 * point["bdg_bands"].min(), 0), max(5 * point.gap, 1))
     return figure
 
 
@@ -120,8 +123,6 @@ def bands(point: Point) -> Figure | None:
         return None  # the shell's own lattice gives other bands
     if "normal_bands" in point:
         return _stored_bands(point)
-    if "elements_1" in point:
-        return None  # several materials' bands are no parabolas
     edges = edges[: np.count_nonzero(edges < 0) + 2]
     gaps: np.ndarray = np.zeros(len(edges))
     for name, part in device.superconductors.items():
@@ -180,14 +181,13 @@ def effective_potential(point: Point) -> Figure | None:
 
 
 def majoranas(point: Point) -> Figure | None:
-    """The two Majorana components u ± v of the lowest levels."""
+    """The two Majorana components of the lowest levels."""
     if not point.finite:
         return None
     x, states, energies = point["x"], point["states"][:2], point["energies"]
     figure, axes = panels(len(states), height=1.6, width=COLUMN, sharex=True)
     for panel, state, energy in zip(axes, states, energies, strict=False):
-        for sign, name in ((1, "A"), (-1, "B")):
-            weight = (abs(state[:, 0] + sign * state[:, 1]) ** 2).sum(axis=(1, 2))
+        for weight, name in zip(majorana_weights(state, x), "AB", strict=True):
             panel.fill_between(
                 x, 1e3 * weight / (x[1] - x[0]), alpha=0.6, label=rf"$\gamma_{name}$"
             )

@@ -36,6 +36,8 @@ OF_POINT = {
     "interaction": analyses.interaction,
     "coupling-matrix": analyses.coupling_matrix,
     "hybrid-bands": analyses.hybrid_bands,
+    "junctions": analyses.junctions,
+    "band-parameters": analyses.band_parameters,
 }
 
 

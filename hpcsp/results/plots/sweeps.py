@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,11 @@ QUANTITIES = {
     "induced-gaps": Quantity("induced_gaps", "Induced gap (meV)"),
     "superconductor-weights": Quantity("superconductor_weights", r"$W_\mathrm{SC}$ (0 to 1)"),
     "effective-g": Quantity("effective_g_factors", "Effective $g$ (number)"),
+    "band-masses": Quantity("band_masses", "Mass ($m_0$)"),
+    "band-rashba": Quantity("band_rashba", r"$\alpha$ (meV nm)"),
+    "band-g-factors": Quantity("band_g_factors", "$g$ (number)"),
+    "supercurrent": Quantity("supercurrent", "Supercurrent (nA)", colours="RdBu_r"),
+    "critical-currents": Quantity("critical_currents", "Critical current (nA)"),
     "frozen-errors": Quantity("frozen_errors", "Full less frozen orbitals (meV)"),
     "corrected-energies": Quantity("corrected_energies", "Without self-interaction (meV)"),
     "mu-shifts": Quantity(
@@ -195,6 +200,8 @@ def sweep_figures(results: Results) -> Iterator[tuple[str, Figure | None]]:
     grid = Grid(results)
     for name, quantity in QUANTITIES.items():
         if grid.keys and grid.has(quantity.name):
+            if "length" not in results.input["wire"]:
+                quantity = replace(quantity, label=quantity.label.replace("(nA)", "(nA/nm)"))
             if len(grid.keys) == 1:
                 yield name, _curves(grid, quantity)
             else:
