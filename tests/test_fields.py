@@ -9,7 +9,7 @@ from box3d import E_OVER_HBAR, MAGNETON, PAULI
 from scipy.optimize import brentq
 from scipy.special import hyp1f1
 from stages import problem
-from support import BOLTZMANN, KINETIC
+from support import BOLTZMANN, KINETIC, script
 
 import hpcsp
 from hpcsp.analysis.findings import Findings
@@ -97,8 +97,7 @@ def test_a_full_shells_phase_winds_and_pairs_each_band_with_its_partner():
         "conditions.field": field,
         "wire.band_offset": -np.mean(edges) - 1,
         SHELL + "parent_gap": 1e4,
-        SHELL + "gamma": 3.0,
-        "solver.coupling_window": 40,
+        SHELL + "gamma": 4.0,
         "analysis.topology": True,
     }
     point = solve(DISC, given)
@@ -108,7 +107,7 @@ def test_a_full_shells_phase_winds_and_pairs_each_band_with_its_partner():
     pair = np.sqrt(gamma.prod())
     at_zero = point["bdg_bands"][len(point["k"]) // 2]
     assert abs(at_zero[0]) == pytest.approx(abs(np.hypot(1, pair) - half), abs=0.02)
-    assert point.invariant == 1 and point.gap == pytest.approx(max(pair - half, 0), abs=0.02)
+    assert point.invariant == 1 and point.gap == pytest.approx(pair - half, abs=0.02)
 
 
 STRIP = {
@@ -138,6 +137,17 @@ def test_the_strips_gaps(changes, gap):
     """From a basis of sines."""
     point = solve(STRIP, changes)
     assert point.gap == pytest.approx(gap, abs=0.002) and point.invariant == -1
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_the_references_on_several_ranks(ranks):
+    text = """import test_fields as t
+t.test_the_reference_with_an_orbital_effect()
+t.test_a_discs_levels_in_an_axial_field()
+t.test_the_strips_gaps(t.PLANAR | {"conditions.field_azimuth": "15 deg"}, 0.16228)
+t.test_moving_the_device_changes_nothing(t.PAIRINGS[1])
+"""
+    script(text, ranks=ranks)
 
 
 def one_band(k, zeeman, gap=0.5, mu=0.0):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from box3d import MAGNETON, Box
 from scipy.integrate import trapezoid
+from scipy.linalg import eigvals_banded
 from stages import problem
 from support import BOLTZMANN, COARSE, KINETIC, ZEEMAN, command, script, wire
 from test_conductance import from_kwant, opened, with_barriers, written_out
@@ -15,7 +16,7 @@ import hpcsp
 from hpcsp.hamiltonian.zeeman import Zeeman
 from hpcsp.scf.wires import solve_wire
 
-pytestmark = pytest.mark.filterwarnings("ignore:Confinement by", "ignore:.*lattice")
+pytestmark = pytest.mark.filterwarnings("ignore:Confinement by", "ignore:.*(lattice|degenerate)")
 
 JOSEPHSON = 486.8269610  # 2e/ħ in nA/meV
 
@@ -41,8 +42,8 @@ EVERYTHING = {
     "regions": {"magnet": {"z": [0, 18], "exchange": EXCHANGE}},
     "dielectrics": {"around": {"vertices": bar(-40, 40), "permittivity": 16.8}},
     "superconductors": {
-        "left": {"vertices": bar(40, 45), "x": [0, 80], "voltage": 70, "gap": 1.0},
-        "right": {"vertices": bar(40, 45), "x": [80, 160], "voltage": 50, "gap": 0.8, "phase": 1},
+        "left": {"vertices": bar(40, 45), "x": [0, 65], "voltage": 80, "gap": 1.0},
+        "right": {"vertices": bar(40, 45), "x": [95, 160], "voltage": 60, "gap": 0.8, "phase": 1},
     },
     "gates": {"back": {"vertices": bar(-45, -40), "voltage": 0}},
     "conditions": {
@@ -61,13 +62,14 @@ EVERYTHING = {
 
 def check_against_the_box(point):
     """The levels, charge and current in the point's own potential."""
-    box = Box([[0, 80, 160], [-22, 22], [-18, 0, 18]], (14, 5, 5))
+    box = Box([[0, 65, 95, 160], [-22, 22], [-18, 0, 18]], (20, 4, 4))
     x, _, z = box.grid
     fields = box.fitted(point["x"], point["sites"], point.potential())
     spin = (MAGNETON / 2 * FIELD * G)[:, None, None, None] + np.multiply.outer(EXCHANGE, z > 0)
 
     def matrix(phase):
-        return box.bdg(0.0139, FIELD, spin, 30, *fields, np.where(x < 80, 1, 0.8 * np.exp(1j * phase)))
+        gap = (x < 65) + (x > 95) * 0.8 * np.exp(1j * phase)
+        return box.bdg(0.0139, FIELD, spin, 30, *fields, gap)
 
     energies, states = np.linalg.eigh(matrix(1))
     half, filled = len(energies) // 2, (1 - np.tanh(energies / (2 * BOLTZMANN))) / 2
@@ -113,7 +115,10 @@ def test_the_kwant_export_has_its_conductance(everything):
 
 # G_LL, G_LR, G_RL and G_RR from Kwant 1.5.0, for the chain below written out there by hand.
 KWANT = {
-    0.0: [0, 0, 0, 0],
+    0.0: [0.04445495612, -0.0025199095, -0.00251983742, 0.04443828911],
+    0.05: [0.11151549305, -0.00452612677, -0.00452916215, 0.01173650031],
+    -0.05: [0.10512226694, 0.00186709933, 0.00185950958, 0.00534782858],
+    0.6: [0.00455290697, -0.00112535022, -0.00090800483, 0.00161643344],
 }
 
 
@@ -174,35 +179,42 @@ def junction(length, barrier, gap=0.5):
     }
 
 
-def test_a_short_junctions_levels_and_currents():
-    """Beenakker's forms. The junction is a hundredth of the coherence length."""
+def test_a_short_junctions_levels_and_current():
+    """Beenakker's levels. The junction is a hundredth of the coherence length.
+
+    Even so the states above the gap carry 5% of the current, so that comes from a plain chain.
+    """
     hopping, tables = KINETIC / 0.014 / 100, junction(16010, 40)
     edge = np.linalg.eigvalsh(device(tables).cross_section.laplacian().toarray())[0] * 100 * hopping
-    asked = {"wire.band_offset": -edge - 2 * hopping, "analysis.critical_current": True}
-    point = solve(tables, asked, {"superconductors.right.phase": 1, "analysis.supercurrent": True})
-    transfer = np.eye(2)
-    for potential in point["effective_potential"][790:811, 0]:
-        transfer = [[potential / hopping + 2, -1], [1, 0]] @ transfer
-    tau, phases = 4 / ((transfer**2).sum() + 2), np.append(point["phases"], 1)
-    assert 0.5 < tau < 0.8
-    root = np.sqrt(1 - tau * np.sin(phases / 2) ** 2)
-    np.testing.assert_allclose(point["andreev_levels"][0].T, [0.5 * root[:-1]] * 2, rtol=0.01)
-    currents = np.append(point["current_phase"][0], point.supercurrent)
-    closed = JOSEPHSON * 0.5 / 4 * tau * np.sin(phases) / root
-    np.testing.assert_allclose(currents, closed, rtol=0.02, atol=1e-3)
-    critical = JOSEPHSON * 0.5 / 2 * (1 - np.sqrt(1 - tau))
-    np.testing.assert_allclose(point.critical_currents, [[critical] * 2], rtol=0.02)
-    assert point.junctions == ["left to right"] and "junctions" in hpcsp.figures(point)
+    asked = {"wire.band_offset": -edge - 2 * hopping, "analysis.supercurrent": True}
+    for phase in (1, 2.7):
+        point = solve(tables, asked, {"superconductors.right.phase": phase})
+        potential, transfer = point["effective_potential"][:, 0], np.eye(2)
+        for energy in potential[790:811]:
+            transfer = [[energy / hopping + 2, -1], [1, 0]] @ transfer
+        tau = 4 / ((transfer**2).sum() + 2)
+        assert 0.5 < tau < 0.8
+        level = 0.5 * np.sqrt(1 - tau * np.sin(phase / 2) ** 2)
+        np.testing.assert_allclose(point.energies, level, rtol=0.01)
+
+    def energy(phase):
+        bands = np.zeros((3, 1601, 2), complex)
+        bands[0], bands[2] = np.outer(potential + 2 * hopping, [1, -1]), [-hopping, hopping]
+        bands[1, :800, 0], bands[1, 801:, 0] = 0.5, 0.5 * np.exp(1j * phase)
+        return -abs(eigvals_banded(bands.reshape(3, -1), lower=True)).sum() / 2
+
+    current = JOSEPHSON * (energy(2.701) - energy(2.699)) / 0.002
+    assert point.supercurrent[0] == pytest.approx(current, rel=1e-4)
 
 
 def short(pairing, *changes):
-    shell = {"facets": ["upper-left", "top", "upper-right"], "thickness": 10, "voltage": 150}
+    shell = {"facets": ["upper-left", "top", "upper-right"], "thickness": 10, "voltage": 113}
     parts = {
         "left": shell | pairing | {"x": [0, 120]},
         "right": shell | pairing | {"x": [180, 300], "phase": 0.8},
     }
     field = {"zeeman": 0.6, "field_direction": [1, 1, 0.3], "temperature": 0.5}
-    small = {"wire.length": 300, "lattice.slice": 20, "solver.orbitals": 2, "gates.back.voltage": -110}
+    small = {"wire.length": 300, "lattice.slice": 20, "solver.orbitals": 2, "gates.back.voltage": 111}
     given = {"superconductors": parts, "conditions": field, "analysis.supercurrent": True}
     return wire(COARSE, small, given, {"solver.tolerance": 1e-9}, *changes)
 
@@ -227,7 +239,30 @@ def test_the_current_is_the_slope_of_the_self_consistent_free_energy(workspace):
     assert current == pytest.approx(slope(free_energy, short({"gap": 0.4})), rel=1e-4)
 
 
-def test_and_with_a_self_energy_that_of_a_matsubara_sum(workspace):
+def test_the_critical_currents_of_a_diode(workspace):
+    """Against the dense spectrum at many phases, in a potential that does not depend on them."""
+    stronger = {"wire.rashba": 80, "conditions.zeeman": 1.2}
+    given = short({"gap": 1.0}, stronger, {"solver.interaction": "transverse"})
+    point = hpcsp.solve(given.replace({"analysis.critical_current": True}))
+    chain, phases = solve_wire(workspace.stages, problem(given)).wire, np.arange(128) * np.pi / 64
+    right = (chain.slices.x > 150)[:, None, None]
+    turned = (replace(chain, pairing=chain.pairing * np.exp(1j * (p - 0.8) * right)) for p in phases)
+    levels = np.array([np.linalg.eigvalsh(each.bdg().to_sparse().toarray()) for each in turned])
+    free = -BOLTZMANN / 4 * np.logaddexp(levels / BOLTZMANN, -levels / BOLTZMANN).sum(axis=1)
+    currents = JOSEPHSON * np.fft.irfft(1j * np.arange(65) * np.fft.rfft(free))
+    assert abs(currents.max() + currents.min()) > 0.01 * currents.max()
+    np.testing.assert_allclose(point.critical_currents, [[currents.max(), -currents.min()]], 2e-3)
+    np.testing.assert_allclose(point["current_phase"][0], currents[::8], atol=1e-3)
+    np.testing.assert_allclose(point["andreev_levels"][0, :, :2], levels[::8, 60:62], atol=1e-6)
+    assert point.junctions == ["left to right"] and "junctions" in hpcsp.figures(point)
+
+
+def test_fixed_gaps_that_touch_get_a_warning():
+    with pytest.warns(UserWarning, match="left and right touch"):
+        hpcsp.solve(short({"gap": 0.4}, {"superconductors.right.x": [120, 300]}))
+
+
+def test_the_current_with_a_self_energy_is_the_slope_of_a_matsubara_sum(workspace):
     thermal = 0.5 * BOLTZMANN
 
     def free_energy(device):

@@ -82,6 +82,16 @@ def junction_currents(comm: Comm, device: Device, solution: AnySolution) -> np.n
 
 def _report_junctions(device: Device, found: Findings) -> None:
     found.report(junctions=[f"{a} to {b}" for a, b in itertools.pairwise(device.pairing)])
+    for (first, one), (second, other) in itertools.pairwise(device.pairing.items()):
+        ranges = [device.layout.conductor(f"superconductors.{name}").x for name in (first, second)]
+        starts, ends = zip(*ranges, strict=True)
+        note = (
+            f"The fixed gaps of {first} and {second} touch, so even empty bands carry a current, "
+            "which grows with n_o without end. Leave a stretch between them."
+        )
+        touch = device.wire.length and one.gap and other.gap and max(starts) <= min(ends)
+        if touch and note not in found.warnings:
+            found.warnings.append(note)
 
 
 def supercurrent(comm: Comm, device: Device, solution: AnySolution, found: Findings) -> None:
