@@ -46,7 +46,9 @@ class Box:
         (_, length), *across = self.ends
         scaled = [
             [(2 * p - low - high) / (high - low) for p in places]
-            for places, (low, high) in zip(zip(sites.T, self.axes[1:], strict=True), across, strict=True)
+            for places, (low, high) in zip(
+                zip(sites.T, self.axes[1:], strict=True), across, strict=True
+            )
         ]
         k = np.arange(min(degree[0], len(x) - 1)) * np.pi / length
         series = np.linalg.lstsq(np.cos(np.outer(x, k)), values, rcond=None)[0]

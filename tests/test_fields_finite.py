@@ -214,7 +214,12 @@ def short(pairing, *changes):
         "right": shell | pairing | {"x": [180, 300], "phase": 0.8},
     }
     field = {"zeeman": 0.6, "field_direction": [1, 1, 0.3], "temperature": 0.5}
-    small = {"wire.length": 300, "lattice.slice": 20, "solver.orbitals": 2, "gates.back.voltage": 111}
+    small = {
+        "wire.length": 300,
+        "lattice.slice": 20,
+        "solver.orbitals": 2,
+        "gates.back.voltage": 111,
+    }
     given = {"superconductors": parts, "conditions": field, "analysis.supercurrent": True}
     return wire(COARSE, small, given, {"solver.tolerance": 1e-9}, *changes)
 
@@ -246,7 +251,9 @@ def test_the_critical_currents_of_a_diode(workspace):
     point = hpcsp.solve(given.replace({"analysis.critical_current": True}))
     chain, phases = solve_wire(workspace.stages, problem(given)).wire, np.arange(128) * np.pi / 64
     right = (chain.slices.x > 150)[:, None, None]
-    turned = (replace(chain, pairing=chain.pairing * np.exp(1j * (p - 0.8) * right)) for p in phases)
+    turned = (
+        replace(chain, pairing=chain.pairing * np.exp(1j * (p - 0.8) * right)) for p in phases
+    )
     levels = np.array([np.linalg.eigvalsh(each.bdg().to_sparse().toarray()) for each in turned])
     free = -BOLTZMANN / 4 * np.logaddexp(levels / BOLTZMANN, -levels / BOLTZMANN).sum(axis=1)
     currents = JOSEPHSON * np.fft.irfft(1j * np.arange(65) * np.fft.rfft(free))
@@ -298,6 +305,8 @@ def test_two_strips_side_by_side_carry_a_current_for_each_nm():
     omega, k = np.geomspace(1e-6, 1e3, 1000)[:, None], np.linspace(0, 1, 8001)
     share = 0.4**2 * 0.3**2 / (0.3**2 + omega**2)
     squares = (omega * (1 + 0.4 / np.hypot(0.3, omega))) ** 2 + share * np.cos(1) ** 2
-    along = trapezoid(share * np.sin(2) / 2 / (squares + (KINETIC / 0.02 * k**2 - 2) ** 2), k) / np.pi
+    along = (
+        trapezoid(share * np.sin(2) / 2 / (squares + (KINETIC / 0.02 * k**2 - 2) ** 2), k) / np.pi
+    )
     expected = JOSEPHSON * trapezoid(along, omega[:, 0]) / np.pi
     assert point.supercurrent[0] == pytest.approx(expected, rel=5e-3)

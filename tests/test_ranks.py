@@ -69,7 +69,7 @@ world.Barrier()
 
 
 @pytest.mark.parametrize(
-    "target", ["scf.auxiliary._twins", "scf.finite.polarisation", "solvers.density._sweep"]
+    "target", ["scf.auxiliary.twins", "scf.finite.polarisation", "solvers.density._sweep"]
 )
 def test_an_exception_on_one_rank_ends_all_with_one_message(tmp_path, target):
     module, name = target.rsplit(".", 1)

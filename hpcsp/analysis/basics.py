@@ -14,7 +14,7 @@ K_POINTS = 101
 MATRIX = ("slice", "orbital", "orbital")
 
 
-def _space_arrays(space: Space, found: Findings) -> str:
+def space_arrays(space: Space, found: Findings) -> str:
     """Store where the sites are, and give the unit of an orbital's amplitude."""
     found.store("sites", space.sites, "nm", "site", "y_z")
     found.store("site_weights", space.areas, "nm^2", "site")
@@ -40,7 +40,7 @@ def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
     bands, problem, space = solution.bands, solution.problem, solution.greens.space
     edges = bands.edges[bands.true]
     found.report(band_edges=np.sort(edges)[: problem.levels], line_density=solution.electrons.sum())
-    unit = _space_arrays(space, found)
+    unit = space_arrays(space, found)
     found.store("band_edges", edges, "meV", "band")
     found.store("density", solution.density, "nm^-3", "site")
     if not isinstance(solution, HybridSolution):
@@ -57,14 +57,14 @@ def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
 def finite_basics(solution: FiniteSolution, found: Findings) -> None:
     problem, wire, levels = solution.problem, solution.wire, solution.levels
     slices, orbitals, _ = wire.transverse.shape
-    occupations = np.einsum("maa->a", solution.density).real
+    occupations, sign = np.einsum("maa->a", solution.density).real, problem.sources.sign
     found.report(
-        band_edges=solution.band_edges[: problem.levels],
+        band_edges=sign * solution.band_edges[: problem.levels],
         line_density=solution.line_density.mean(),
         energies=levels.energies,
         electrons=occupations.sum(),
-        orbitals=orbitals,
-        band_occupations=occupations,
+        orbitals=solution.effective_potential.shape[1],
+        band_occupations=2 // min(len(wire.singlet), 2) * wire.by_band(occupations),
     )
     states = levels.states()
     if sigma := wire.self_energy:
@@ -74,13 +74,11 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
         found.store("parent_couplings", sigma.couplings, "meV", "superconductor", *MATRIX)
         if sigma.pairs is not None:
             found.store("parent_pairings", sigma.pairs, "meV", "superconductor", *MATRIX)
-    if wire.elements or not problem.hamiltonian.is_band:
+    if (wire.elements or not problem.hamiltonian.is_band) and not problem.hamiltonian.model:
         edges, shapes = np.linalg.eigh(wire.transverse[slices // 2])
         terms, shown = wire.terms_at(slices // 2, shapes), np.count_nonzero(edges < 0) + 1
         _dispersion(terms, edges, shown, problem.hamiltonian.is_band, found)
-    states = np.moveaxis(states, -1, 0).reshape(
-        -1, slices, 2, problem.hamiltonian.components, orbitals
-    )
+    states = np.moveaxis(states, -1, 0).reshape(-1, slices, 2, len(wire.singlet), orbitals)
     found.store("energies", levels.energies, "meV", "level")
     found.store("states", states, "1", "level", "slice", "particle_hole", "spin", "orbital")
     found.store("effective_potential", solution.effective_potential, "meV", "slice", "orbital")
@@ -98,7 +96,7 @@ def finite_basics(solution: FiniteSolution, found: Findings) -> None:
     found.store("spin_orbit", wire.band.rashba / (2 * wire.slices.step), "meV")
     found.store("zeeman", wire.band.zeeman, "meV")
     offsets = problem.hamiltonian.offsets(solution.basis.space, wire.slices.x[solution.basis.own])
-    potential = solution.external + solution.hartree + offsets
+    potential = sign * (solution.external + solution.hartree + offsets)
     found.store("potential", potential, "meV", "slice", "site", shared=True)
 
 
@@ -106,13 +104,12 @@ def basis_arrays(comm: Comm, solution: FiniteSolution) -> Findings:
     """What points with the same auxiliary wires share. Equal slices are stored once. Collective."""
     found, basis = Findings(), solution.basis
     first = np.unique(basis.profile, return_index=True)[1]
-    before, unit = sum(comm.allgather(len(first))[: comm.rank]), _space_arrays(basis.space, found)
+    before, unit = sum(comm.allgather(len(first))[: comm.rank]), space_arrays(basis.space, found)
     found.store("x", basis.slices.x, "nm", "slice")
     found.store("auxiliary_energies", basis.energies[:, :-1], "meV", "slice", "orbital")
     found.store("profile", before + basis.profile, "1", "slice", shared=True)
     found.store("orbitals", basis.shapes, unit, "profile", "orbital", "site", shared=True)
     offsets = solution.problem.hamiltonian.offsets(basis.space, basis.slices.x[basis.own][first])
-    found.store(
-        "external", solution.external[first] + offsets, "meV", "profile", "site", shared=True
-    )
+    external = solution.problem.sources.sign * (solution.external[first] + offsets)
+    found.store("external", external, "meV", "profile", "site", shared=True)
     return found

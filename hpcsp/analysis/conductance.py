@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from hpcsp.analysis.findings import Findings
-from hpcsp.analysis.leads import Lead, attach, fitted_leads, given_leads
+from hpcsp.analysis.leads import Leads, attach, fitted_leads, given_leads
 from hpcsp.constants import BOLTZMANN
 from hpcsp.device.device import Device
 from hpcsp.device.requests import Conductance
@@ -58,7 +59,7 @@ def _lead_thermal_energy(device: Device) -> float:
     return device.thermal_energy if given is None else BOLTZMANN * given
 
 
-def conductance_leads(device: Device, wire: EffectiveWire) -> list[Lead]:
+def conductance_leads(device: Device, wire: EffectiveWire) -> Leads:
     """The leads that a device's [conductance] table asks for, or would at no bias."""
     asked = device.conductance
     if asked and asked.lead_depth is not None:
@@ -66,7 +67,7 @@ def conductance_leads(device: Device, wire: EffectiveWire) -> list[Lead]:
     return fitted_leads(wire, (asked.bias.reach if asked else 0) + 5 * _lead_thermal_energy(device))
 
 
-def _shut_out(asked: Conductance, leads: list[Lead]) -> list[str]:
+def _shut_out(asked: Conductance, leads: Leads) -> list[str]:
     shortfall = np.max([lead.shortfall(asked.bias.reach) for lead in leads], axis=0)
     bands = [str(band + 1) for band in np.flatnonzero(shortfall > 0)]
     if asked.lead_depth is None or not bands:
@@ -91,9 +92,15 @@ def conductance(comm: Comm, device: Device, solution: FiniteSolution, found: Fin
     bias = np.append(np.linspace(asked.bias.start, asked.bias.stop, asked.bias.count), 0).round(12)
     thermal = _lead_thermal_energy(device)
 
+    def at(energy: float) -> np.ndarray:
+        passes = wire.scatter(energy)
+        if device.wire.holes:  # the chain has −H, whose S is the transpose at −E
+            return replace(passes, matrix=passes.matrix.T).conductance()[::-1]
+        return passes.conductance()
+
     def evaluate(energies: np.ndarray) -> np.ndarray:
         with together(comm):
-            rows = [wire.scatter(e).conductance() for e in energies[share(comm, len(energies))]]
+            rows = [at(energy) for energy in energies[share(comm, len(energies))]]
         return gather_rows(comm, np.reshape(rows, (-1, 2, 2, 2)))
 
     sizes, place = np.unique(abs(bias), return_inverse=True)

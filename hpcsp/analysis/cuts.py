@@ -8,7 +8,7 @@ from hpcsp.analysis.findings import Findings
 from hpcsp.device.device import Device
 from hpcsp.geometry.contact import Contact
 from hpcsp.hamiltonian.section import between
-from hpcsp.scf.solution import AnySolution, FiniteSolution
+from hpcsp.scf.solution import AnySolution, FiniteSolution, SpinorSolution
 
 WALLS = {"width": ("left", "right"), "height": ("bottom", "top")}
 SHARE = 0.1  # of the region's size: how far a wall is thought to move
@@ -31,6 +31,9 @@ def _pressure(solution: AnySolution, facet: str) -> float:
     wall = solution.greens.space.wall_slopes(Contact((facet,)))
     if isinstance(solution, FiniteSolution):
         slopes, density = solution.basis.within_slices(wall), solution.density
+    elif isinstance(solution, SpinorSolution):
+        slopes = np.trace(between(wall, solution.bands.envelopes)).real
+        return float(slopes / max(solution.electrons.sum(), 1e-4))
     else:
         modes = solution.bands.modes
         slopes, density = between(wall, modes)[None], solution.bands.matrix[None]

@@ -24,6 +24,10 @@ from hpcsp.scf.wires import section_at
 from hpcsp.solvers.transverse import ModeSolver
 
 WEAK = 0.2  # T
+WITHOUT_ORBITS = (
+    "The orbital effect of {:g} T is left out, and with it what confinement does to the g factor. "
+    "Set conditions.orbital_effect = true to include it."
+)
 LOWERED = 0.8  # of the bulk's Rashba coefficient, under which confinement is not to be ignored
 
 
@@ -85,7 +89,9 @@ def field_notes(stages: Stages, device: Device, solution: AnySolution, found: Fi
     """Judged in the middle of a finite wire. Collective."""
     conditions, problem = device.conditions, solution.problem
     neglected = abs(conditions.field or 0) > WEAK and not conditions.orbital_effect
-    if neglected or device.wire.spin_orbit == "field":
+    if device.wire.multiband:
+        found.warnings += [WITHOUT_ORBITS.format(conditions.field or 0)] * neglected
+    elif neglected or device.wire.spin_orbit == "field":
         x, potentials = section_at(stages, solution)
         here, filled = problem.hamiltonian.at(x), max(np.count_nonzero(solution.band_edges < 0), 1)
         solver = stages.mode_solver(problem.grid, here)

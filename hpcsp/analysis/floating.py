@@ -13,15 +13,16 @@ from hpcsp.scf.stages import Stages
 
 
 def induced_charges(stages: Stages, solution: AnySolution) -> np.ndarray:
-    """In e, or e per nm, that the electrons put on each conductor if all are held. Collective.
+    """In e, or e per nm, that the carriers put on each conductor if all are held. Collective.
 
     By reciprocity, an electron induces on a conductor that conductor's own unit potential.
     """
+    sign = solution.problem.sources.sign
     if isinstance(solution, InfiniteSolution):
-        return solution.greens.laplace[0] @ solution.electrons
+        return sign * solution.greens.laplace[0] @ solution.electrons
     laplace = stages.sliced(solution.problem.grid, solution.problem.slices).laplace
     electrons = solution.basis.electrons(solution.density)
-    return total(stages.comm, np.einsum("mci,mi->c", laplace, electrons))
+    return sign * total(stages.comm, np.einsum("mci,mi->c", laplace, electrons))
 
 
 def floating_voltages(stages: Stages, solution: AnySolution, found: Findings) -> None:

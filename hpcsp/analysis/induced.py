@@ -12,7 +12,7 @@ from hpcsp.hamiltonian.pairing import uniform_gap
 from hpcsp.hamiltonian.section import between
 from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy, fade
 from hpcsp.hamiltonian.terms import Hamiltonian
-from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
+from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution, SpinorSolution
 from hpcsp.solvers.bath import Bath
 from hpcsp.space.slices import ONE_SLICE, Slices
 
@@ -76,9 +76,11 @@ def _of_self_energy(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Report on the middle slice, and give its γ_mn, gaps and weights in the parents."""
     edges, _, constants, gammas = proximity.in_bands(transverse)
+    edges, gammas = proximity.by_band(edges, gammas)
     _warn_of_window(solution.problem.hamiltonian, edges, np.einsum("jmaa->ma", gammas).real, found)
     middle, levels = len(edges) // 2, solution.problem.levels
-    if isinstance(solution, FiniteSolution) and solution.wire.elements:
+    elements = isinstance(solution, FiniteSolution) and solution.wire.elements
+    if elements or proximity.valence is not None:
         # In several materials the highest orbitals are no bands, but changes of their shapes.
         levels = min(levels, max(int(np.count_nonzero(edges[middle] < proximity.window)), 1))
     own = own_couplings(edges[middle], gammas[:, middle])
@@ -127,6 +129,18 @@ def infinite_couplings(
         _warn_of_mixing(edges, matrix, found)
     found.store("coupling_matrix", matrix, "meV", "band", "band")
     found.store("induced_gaps", gaps, "meV", "band")
+
+
+def spinor_couplings(solution: SpinorSolution, found: Findings) -> None:
+    """Each band's gap and weight in any superconductors that are a self-energy."""
+    terms, levels = solution.mixture, solution.problem.levels
+    if terms.proximity:
+        fixed, transverse = uniform_gap(terms.hamiltonian.pairings), np.diag(solution.bands.edges)
+        _, gaps, weights = _of_self_energy(
+            solution, terms.proximity, transverse[None], fixed, found
+        )
+        found.report(superconductor_weights=weights[: min(levels, len(found.summary["couplings"]))])
+        found.store("induced_gaps", gaps[: terms.modes // 2], "meV", "band")
 
 
 def finite_couplings(solution: FiniteSolution, found: Findings) -> None:

@@ -40,7 +40,7 @@ def _finite_slopes(comm: Comm, solution: FiniteSolution) -> list[float]:
         parts += list(sigma.anomalous)
         factors = np.vstack([factors, sigma.factors(1j * poles.frequencies)[1].real.T])
     blocks = pole_sum(comm, form, Poles(poles.frequencies, factors * poles.weights), bath)
-    changes = doubled_pairs(kron(np.array(wire.hamiltonian.singlet), 1j * np.array(parts)))
+    changes = doubled_pairs(kron(wire.singlet, 1j * np.array(parts)))
     return (-np.einsum("jmab,jmba->j", changes, blocks) / 4).tolist()
 
 

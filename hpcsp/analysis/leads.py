@@ -13,16 +13,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hpcsp.analysis.spinor_leads import FADE, MARGIN, SpinorLead, continued, spinor_leads
 from hpcsp.hamiltonian.parabolas import lowered, parabolas
 from hpcsp.hamiltonian.spin import spin_vector
 from hpcsp.scf.effective import EffectiveWire
+from hpcsp.scf.spinor_chain import SpinorChain
 from hpcsp.solvers.chain import adjoint, kron
 from hpcsp.solvers.nambu import with_holes
 from hpcsp.solvers.scattering import Channels, OpenWire
 
 LEAST_DEPTH = 10.0  # meV: of a default lead's first band
-MARGIN = 1.0  # meV by which a lead's channel opens before the wire's
-FADE = 10.0  # how fast that rule lets go of a channel that the wire has nowhere open
 SAMPLES = 9
 SPINS = np.array([[1.0, 1], [1, -1]]) / np.sqrt(2)  # the eigenvectors of σx, for +1 and −1
 
@@ -61,9 +61,16 @@ class Lead:
         return np.maximum(lacking, 0).reshape(2, -1).max(axis=0)
 
 
-def attach(wire: EffectiveWire, leads: Sequence[Lead]) -> OpenWire:
+Leads = Sequence[Lead] | Sequence[SpinorLead]
+
+
+def attach(wire: EffectiveWire, leads: Leads) -> OpenWire:
+    if isinstance(wire, SpinorChain):
+        wire, ends = continued(wire, leads)  # type: ignore[arg-type]
+    else:
+        ends = [lead.channels() for lead in leads]  # type: ignore[union-attr, misc]
     local = wire.bdg_bath().retarded if wire.self_energy else None
-    return OpenWire(wire.bdg(walls=False), [lead.channels() for lead in leads], local)
+    return OpenWire(wire.bdg(walls=False), ends, local)
 
 
 def _lowest_edges(edges: np.ndarray, overlaps: np.ndarray) -> np.ndarray:
@@ -131,18 +138,22 @@ def _rigid_leads(wire: EffectiveWire, depth: float, deepen: bool) -> list[Lead]:
     return leads
 
 
-def given_leads(wire: EffectiveWire, depth: float) -> list[Lead]:
+def given_leads(wire: EffectiveWire, depth: float) -> Leads:
     """The end slices, each shifted as a whole to put its first band `depth` meV deep."""
+    if isinstance(wire, SpinorChain):
+        return spinor_leads(wire, depth, None)
     return _rigid_leads(wire, depth, deepen=False)
 
 
-def fitted_leads(wire: EffectiveWire, window: float, least: float = LEAST_DEPTH) -> list[Lead]:
+def fitted_leads(wire: EffectiveWire, window: float, least: float = LEAST_DEPTH) -> Leads:
     """Leads that carry every channel which the wire has, anywhere, within ±`window` meV.
 
     Each is its end slice, lowered if need be until the first band is `least` meV deep. A channel
     that is then still closed, or lies below the lattice's band, is moved by itself. All of this is
     continuous in the potential, so that a sweep has no steps from its leads.
     """
+    if isinstance(wire, SpinorChain):
+        return spinor_leads(wire, least, window)
     stiffness = min(wire.band_at(end).stiffness for end in (0, -1))
     middle, leads = stiffness * float(wire.slices.dispersion(np.pi)) / 2, []
     for lead in _rigid_leads(wire, min(least, middle), deepen=True):

@@ -37,8 +37,10 @@ def _held(capacitance: np.ndarray, floating: list[int]) -> np.ndarray:
     return kept
 
 
-def _on_band_edge(solution: InfiniteSolution) -> bool:
+def _on_band_edge(solution: AnySolution) -> bool:
     """Whether some band's screening changes much within `EDGE` of where it lies."""
+    if not isinstance(solution, InfiniteSolution) or solution.problem.hamiltonian.model:
+        return False
     bands = solution.bands
     response = solution.band.of_modes(bands.modes, bands.edges)
     own = bands.reciprocal.diagonal()
@@ -66,7 +68,7 @@ def lever_arms(
         slopes.append({name: (sides[0][name] - sides[1][name]) / (2 * STEP) for name in sides[0]})
         up, down = (abs(side["band_edges"][0] - centre.band_edges[0]) for side in sides)
         bent.append(abs(up - down) > KINK * max(up, down) + 30 * TOLERANCE)
-    if any(bent) or (isinstance(centre, InfiniteSolution) and _on_band_edge(centre)):
+    if any(bent) or _on_band_edge(centre):
         found.warnings.append(
             "The lever arms and capacitances are taken on the very edge of a band or a level, "
             "where they change abruptly with the voltage, so they hold on neither side. Move the "
@@ -75,6 +77,7 @@ def lever_arms(
     if not found.converged:
         found.warnings.append("A solve for the lever arms did not converge. Raise the temperature.")
     arms = {name: np.array([slope[name] for slope in slopes]) for name in slopes[0]}
+    arms["band_edges"] *= device.wire.sign
     held = _held(solution.greens.capacitance, list(solution.problem.sources.floating))
     geometric = held @ solution.greens.capacitance @ held.T
     capacitance = geometric + held @ arms.pop("induced").T

@@ -12,11 +12,18 @@ from hpcsp.analysis.floating import floating_voltages
 from hpcsp.analysis.josephson import critical_currents, supercurrent
 from hpcsp.analysis.lever_arms import Solve, lever_arms
 from hpcsp.analysis.self_interaction import correct_self_interaction
+from hpcsp.analysis.spinor_basics import finite_spinors, infinite_spinors
 from hpcsp.device.device import Device
 from hpcsp.hamiltonian.listing import Materials
 from hpcsp.parallel.together import on_root, together
 from hpcsp.scf.hartree import hartree_update
-from hpcsp.scf.solution import AnySolution, FiniteSolution, HybridSolution, InfiniteSolution
+from hpcsp.scf.solution import (
+    AnySolution,
+    FiniteSolution,
+    HybridSolution,
+    InfiniteSolution,
+    SpinorSolution,
+)
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.wires import finite_wire, infinite_wire
 
@@ -25,7 +32,10 @@ def _of_infinite(
     stages: Stages, device: Device, solution: InfiniteSolution, found: Findings
 ) -> None:
     problem, asked = solution.problem, device.analysis
-    basics.infinite_basics(solution, found)
+    if isinstance(solution, SpinorSolution):
+        infinite_spinors(solution, found)
+    else:
+        basics.infinite_basics(solution, found)
     nu, check = stages.line_interaction(problem)
     if check is not None:
         weights, elements = solution.bands.charges[: problem.levels], solution.greens.lines[0]
@@ -33,6 +43,8 @@ def _of_infinite(
         found.report(conductor_check=check, analytic_difference=difference)
     if isinstance(solution, HybridSolution):
         hybrid_bands.strong_coupling(stages.comm, solution, found)
+    elif isinstance(solution, SpinorSolution):
+        induced.spinor_couplings(solution, found)
     elif problem.hamiltonian.interfaces:
         induced.infinite_couplings(
             solution, Materials(device).g_factors(solution.greens.space), found
@@ -41,10 +53,9 @@ def _of_infinite(
         topology.infinite_topology(solution, found)
     if asked.greens_at:
         interaction.greens_maps(solution, asked.greens_at, nu, found)
-    wire = infinite_wire(stages, problem)
 
     def perturb() -> Findings:
-        own = Findings()
+        own, wire = Findings(), infinite_wire(stages, problem)
         if asked.frozen_orbitals:
             perturbation.frozen_orbitals(wire, solution, nu, own)
         if asked.reciprocal_capacitance:
@@ -58,6 +69,8 @@ def _of_infinite(
 def _of_finite(stages: Stages, device: Device, solution: FiniteSolution, found: Findings) -> None:
     problem, basis, asked = solution.problem, solution.basis, device.analysis
     basics.finite_basics(solution, found)
+    if problem.hamiltonian.model:
+        finite_spinors(solution, found)
     if problem.hamiltonian.interfaces:
         induced.finite_couplings(solution, found)
     if asked.greens_at:

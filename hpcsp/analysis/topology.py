@@ -8,9 +8,8 @@ from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.leads import attach, fitted_leads
 from hpcsp.analysis.minima import local_minima
 from hpcsp.hamiltonian.bands import Band
-from hpcsp.hamiltonian.parabolas import at, farthest
 from hpcsp.hamiltonian.spin import SIGMA_X, SIGMA_Y
-from hpcsp.scf.mixture import Mixture
+from hpcsp.scf.mixture import Terms
 from hpcsp.scf.solution import FiniteSolution, HybridSolution, InfiniteSolution
 from hpcsp.solvers.nambu import pfaffian_invariant
 
@@ -41,14 +40,14 @@ def band_gap(band: Band, edge: float) -> float:
     return float(lower.min())
 
 
-def _of_mixture(mixture: Mixture, edges: np.ndarray, near: int, found: Findings) -> None:
+def _of_mixture(mixture: Terms, edges: np.ndarray, near: int, sign: int, found: Findings) -> None:
+    """Where the `sign` is −1 the terms are those of −H, whose levels at k are H's at −k."""
     bulk, normal = mixture.bulk(edges, broadened=False), mixture.normal(edges)
     pairs = mixture.with_singlet(mixture.pairing(edges) + mixture.self_energy(edges).pairing[0])
     found.report(invariant=pfaffian_invariant(normal[0], pairs), gap=bulk.gap())
-    k = farthest(normal, 0.0) * np.linspace(-1, 1, 41)
-    end = 1.3 * abs(k[np.linalg.eigvalsh(at(normal, k))[:, 0] < 0]).max(initial=0) + 0.02
-    k = np.linspace(0 if mixture.section.is_band else -end, end, K_POINTS)
-    energies, weights = bulk.bands(k, min(2 * near, len(pairs)))
+    end = 1.3 * mixture.extent(edges) + 0.02
+    k = np.linspace(0 if mixture.hamiltonian.is_band else -end, end, K_POINTS)
+    energies, weights = bulk.bands(sign * k, min(2 * near, len(pairs)))
     found.store("k", k, "nm^-1", "k")
     found.store("bdg_bands", energies, "meV", "k", "branch")
     if mixture.proximity:
@@ -64,9 +63,10 @@ def infinite_topology(solution: InfiniteSolution, found: Findings) -> None:
         found.report(invariant=invariant, gap=found.summary["induced_gap"])
         return
     band, edges = solution.band, solution.bands.edges
-    near = 1 + max(np.count_nonzero(edges < abs(band.zeeman) + band.spin_orbit_energy), 1)
+    reach = abs(band.zeeman) + band.spin_orbit_energy
+    near = 1 + max(np.count_nonzero(solution.band_edges < reach), 1)
     if solution.mixture:
-        _of_mixture(solution.mixture, edges, near, found)
+        _of_mixture(solution.mixture, edges, near, solution.problem.sources.sign, found)
         return
     bands = band.each(solution.bands.modes, edges)
     k = np.linspace(0, 1.3 * bands[0].turning_points(edges[:1]).max() + 0.02, K_POINTS)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import shapely
 
 from hpcsp import limits
-from hpcsp.device import field_checks, pairing_checks, region_checks, request_checks
+from hpcsp.device import band_checks, field_checks, pairing_checks, region_checks, request_checks
 from hpcsp.device.description import SLICE, Description
 from hpcsp.device.settings import Accuracy
 from hpcsp.geometry.graded_mesh import element_size
@@ -172,11 +172,11 @@ def _charges(device: Description, layout: Layout) -> Iterator[str]:
 
 def mistakes(device: Description) -> list[str]:
     """One line for each, in the form "key: what is wrong. The mend."."""
-    if lines := region_checks.unplaced(device):
+    if lines := band_checks.unplaced(device) or region_checks.unplaced(device):
         return lines
     unplaced = list(_places(device))
     lines = [*_sites(device), *_slices(device), *field_checks.mistakes(device)]
-    lines += [*_conditions(device), *unplaced]
+    lines += [*band_checks.mistakes(device), *_conditions(device), *unplaced]
     lines += [*request_checks.suited(device), *request_checks.measurements(device)]
     if not unplaced:
         placed = device.layout

@@ -11,7 +11,17 @@ from pydantic import Field, model_validator
 from hpcsp.constants import BOHR_MAGNETON
 from hpcsp.device import planar
 from hpcsp.device.charges import Impurities, SurfaceCharge
-from hpcsp.device.parts import Conductor, Dielectric, Gate, Name, Part, Superconductor, Wire
+from hpcsp.device.crystal import HOLES
+from hpcsp.device.parts import (
+    Conductor,
+    Dielectric,
+    Gate,
+    Name,
+    Part,
+    Superconductor,
+    Wire,
+    named_bands,
+)
 from hpcsp.device.placing import geometry_of
 from hpcsp.device.regions import Constants, Layer, Region, Semiconductor
 from hpcsp.device.requests import Analysis, Approximations, Conductance, Tuning
@@ -42,7 +52,8 @@ def _needs_elements(given: dict[str, Any]) -> bool:
     wire = given.get("wire", {})
     return (
         has(given, "regions", "layers")
-        or has(wire, "inner_radius", "hole")
+        or has(wire, "inner_radius", "hole", "band_model")
+        or (has(wire, "bands") and named_bands(wire) != "parabolic")
         or (has(wire, "spin_orbit") and str(wire["spin_orbit"]).strip().lower() != "axial")
         or has(given.get("conditions"), "orbital_effect")
         or any(has(part, *of_parts) for part in parts)
@@ -77,6 +88,11 @@ class Description(Table):
             return given
         if given.get("layers") and isinstance(given["layers"], dict):
             given = planar.completed(given)
+        conditions = given.get("conditions")
+        with_field = isinstance(conditions, dict) and conditions.get("field") is not None
+        if with_field and named_bands(given.get("wire")) in ("kane", *HOLES):
+            # In these models the g factor comes from the vector potential.
+            given = given | {"conditions": {"orbital_effect": True} | given["conditions"]}
         if given.get("accuracy") is None and _needs_elements(given):
             given = given | {"accuracy": {}}
         lattice = given.get("lattice", {})
@@ -94,6 +110,11 @@ class Description(Table):
         """Layers and regions, under their dotted keys."""
         layers: dict[str, Semiconductor] = {f"layers.{n}": each for n, each in self.layers.items()}
         return layers | {f"regions.{name}": each for name, each in self.regions.items()}
+
+    @property
+    def semiconductor_tables(self) -> dict[str, Wire | Semiconductor]:
+        """The same after the "wire"."""
+        return {"wire": self.wire, **self.further_semiconductors}
 
     @property
     def semiconductors(self) -> dict[str, Constants]:
@@ -152,6 +173,7 @@ class Description(Table):
             self.conditions.direction == ALONG_X
             and not self.conditions.orbital_effect
             and self.wire.spin_orbit == "axial"
+            and not self.wire.multiband
             and not any(each.g_tensor or each.exchange for each in self.semiconductors.values())
         )
 

@@ -26,7 +26,7 @@ from hpcsp.geometry.lattice import Lattice, build_lattice
 from hpcsp.reading import sweep
 from hpcsp.reading.table import Mistake, explain, refusal, sentence
 
-ON_ELEMENTS = ("conditions.orbital_effect", "wire.spin_orbit", ".winding")
+ON_ELEMENTS = ("conditions.orbital_effect", "wire.spin_orbit", "wire.bands", ".winding")
 
 
 class Device(Description):

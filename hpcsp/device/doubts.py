@@ -75,8 +75,8 @@ def doubts(device: Device) -> Iterator[str]:
                 "then has no gap and no bound levels: energies of zero are the metal's own."
             )
     yield from crossings(device.layout)
-    for key, table in ({"wire": device.wire} | device.further_semiconductors).items():
-        if table.material and (pairs := material(table.material).unbowed):  # type: ignore[attr-defined]
+    for key, table in device.semiconductor_tables.items():
+        if table.material and (pairs := material(table.material).unbowed):
             yield (
                 f"{key}.material: no bowing is known between {', or '.join(pairs)}, so they are "
                 "mixed linearly. Its band edge may be off by 0.1 eV; give band_offset if known."

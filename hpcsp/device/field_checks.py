@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Iterator
 
 from hpcsp.device import flux
+from hpcsp.device.crystal import HOLES
 from hpcsp.device.description import Description
 from hpcsp.geometry.layout import TOUCH, Layout
 
@@ -14,7 +15,8 @@ SAME_MOMENTUM = 1e-6  # nm⁻¹
 
 def _constants(device: Description) -> Iterator[str]:
     wire, conditions, tuning = device.wire, device.conditions, device.tuning
-    if conditions.field is not None and wire.g_factor is None and not wire.g_tensor:
+    known = wire.g_factor is not None or wire.g_tensor or wire.bands in HOLES
+    if conditions.field is not None and not known:
         yield "conditions.field: needs a g factor. Give wire.material or wire.g_factor."
     tensors = [key for key, each in device.semiconductors.items() if each.g_tensor]
     if tensors and conditions.zeeman is not None:

@@ -3,7 +3,9 @@
 Band parameters and bowings are those of Vurgaftman, Meyer and Ram-Mohan, J. Appl. Phys. 89, 5815
 (2001), as solcore 5.10.1 tabulates them. Permittivities are from microsoft/qmt. The plain names
 "InAs" and "InSb" have the masses, g factors and P of Winkler, Spin-Orbit Coupling Effects in
-Two-Dimensional Electron and Hole Systems (2003), as the semicon package tabulates them.
+Two-Dimensional Electron and Hole Systems (2003), as the semicon package tabulates them, and
+so its γ, κ and q, as "Ge" has too. Silicon's are from vincent-michal/quantum_box_Luttinger_Kohn.
+Germanium's deformation potentials are those of Terrazos et al., Phys. Rev. B 103, 125201 (2021).
 """
 
 from __future__ import annotations
@@ -38,10 +40,29 @@ BOWINGS = {
 ALGAAS_CUBIC = 1.310
 # The mass and g; then the gap and Δ_so in meV, and P in meV nm.
 WINKLER = {"InSb": (0.0139, -51.56, 237, 810, 964.1), "InAs": (0.0229, -14.9, 418, 380, 919.7)}
+# γ₁, γ₂ and γ₃, which alloys mix linearly.
+LUTTINGER = {
+    "InAs": (20.0, 8.5, 9.2),
+    "InSb": (34.8, 15.5, 16.5),
+    "InP": (5.08, 1.6, 2.1),
+    "GaAs": (6.98, 2.06, 2.93),
+    "GaSb": (13.4, 4.7, 6.0),
+    "AlAs": (3.76, 0.82, 1.42),
+    "AlSb": (5.18, 1.19, 1.97),
+}
+KP_KEYS = ("gamma1", "gamma2", "gamma3", "kappa", "q", "b", "d")
+# Of the plain names that have a set of their own. Other materials' κ follows from their γ.
+VALENCE_SETS = {
+    "InAs": (20.4, 8.3, 9.1, 7.6, 0.39),
+    "InSb": (37.1, 16.5, 17.7, 15.6, 0.39),
+    "Ge": (13.38, 4.24, 5.69, 3.41, 0.06, -2160, -6060),
+    "Si": (4.285, 0.339, 1.446, -0.42, 0.01),
+}
+VALENCE_ONLY = {"Ge": (296.0, 16.2), "Si": (44.0, 11.7)}  # Δ_so in meV, and the permittivity
 CATIONS, ANIONS = ("In", "Ga", "Al"), ("As", "Sb", "P")
 _ELEMENT = r"(In|Ga|Al|As|Sb|P)(\d*\.?\d+)?"
 _HOW = (
-    f'Use {", ".join(BINARIES)} or an alloy such as "In0.75Ga0.25As", or leave it out and give '
+    f'Use {", ".join([*BINARIES, *VALENCE_ONLY])} or an alloy such as "In0.75Ga0.25As", or leave it out and give '
     "mass and permittivity"
 )
 
@@ -51,7 +72,8 @@ class Material:
     """`edge` is the conduction band's over InSb's valence band, in meV.
 
     `gap` and `split` are E_g and Δ_so in meV, and `momentum` is Kane's P in meV nm.
-    `unbowed` names the pairs of its binaries that are mixed linearly, for want of a bowing.
+    `unbowed` names the pairs of its binaries that are mixed linearly, for want of a bowing. `valence` has
+    the first few of `KP_KEYS`. Where only the valence band is known, the rest is NaN.
     """
 
     name: str
@@ -63,6 +85,12 @@ class Material:
     split: float
     momentum: float
     edge: float
+    valence: tuple[float, ...]
+
+    @property
+    def kp(self) -> dict[str, float]:
+        gap = {} if self.name in VALENCE_ONLY else {"gap": self.gap}
+        return gap | {"split_off": self.split} | dict(zip(KP_KEYS, self.valence, strict=False))
 
     def rashba_coefficient(self, kinetic: float = 0.0) -> float:
         """r in nm², of the bulk; or about that of a subband with this `kinetic` energy in meV."""
@@ -117,9 +145,11 @@ def _mixed(
 @lru_cache(maxsize=256)
 def _material(text: str) -> Material:
     formula = re.sub(r"[\s_{}()]", "", plain(text))
-    if formula.lower() in ("ge", "si"):
-        raise ValueError(
-            f"{text!r} has no electron band at Γ to speak of, and holes are not modelled. {_HOW}"
+    if (name := formula.capitalize()) in VALENCE_ONLY:
+        (split, permittivity), valence = VALENCE_ONLY[name], VALENCE_SETS[name]
+        mass, g_factor = round(1 / valence[0], 9), -2 * valence[3]
+        return Material(
+            name, (), mass, permittivity, g_factor, np.nan, split, np.nan, np.nan, valence
         )
     if not re.fullmatch(f"(?:{_ELEMENT})+", formula, re.IGNORECASE):
         raise ValueError(f"{text!r} is no known material. {_HOW}")
@@ -132,7 +162,9 @@ def _material(text: str) -> Material:
     own = mass, g_factor, 1e3 * gap, 1e3 * split, (1e3 * kane * KINETIC) ** 0.5
     mass, *others = WINKLER.get(name, own)
     numbers = np.round([mass, permittivity, *others, 1e3 * (valence + gap)], 9).tolist()
-    return Material(name, unbowed, *numbers)
+    shares = ((x * y, c + a) for c, x in cations.items() for a, y in anions.items())
+    gammas = np.sum([share * np.array(LUTTINGER[binary]) for share, binary in shares], axis=0)
+    return Material(name, unbowed, *numbers, VALENCE_SETS.get(name, tuple(gammas.tolist())))
 
 
 def material(name: object) -> Material:

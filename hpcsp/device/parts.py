@@ -8,6 +8,8 @@ from typing import Annotated, Any, Literal, Self
 import shapely
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, model_validator
 
+from hpcsp.device.band_model import BandModel
+from hpcsp.device.crystal import HOLES, CrystalDirection, Kp
 from hpcsp.device.materials import canonical_name, with_defaults
 from hpcsp.device.profile import Profile
 from hpcsp.device.vectors import EnergyVector, Tensor
@@ -85,6 +87,11 @@ Permittivity = Annotated[Number, Field(ge=1, le=1e5)]
 Name = Annotated[str, AfterValidator(_part_name)]
 
 
+def named_bands(wire: Any) -> str:
+    """The `bands` of a [wire] table that is not checked yet."""
+    return str(wire.get("bands", "parabolic") if isinstance(wire, dict) else "").strip().lower()
+
+
 class Wire(Table):
     """The semiconductor. Without a `length` it is infinite."""
 
@@ -109,11 +116,43 @@ class Wire(Table):
     rashba: EnergyLength = 0.0
     rashba_coefficient: Area | None = None
     doping: ChargeDensity = 0.0
+    bands: Annotated[Literal["parabolic", "kane", "luttinger", "luttinger-6"], AnyCase] = (
+        "parabolic"
+    )
+    wall: Annotated[Literal["conduction", "all"], AnyCase] = "conduction"
+    growth: CrystalDirection = "111"
+    up: CrystalDirection | None = None
+    strain: Tensor | None = None
+    kp: Kp | None = None
+    band_model: BandModel | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _material_defaults(cls, given: Any) -> Any:
-        return with_defaults(given)
+        given = with_defaults(given)
+        if isinstance(given, dict) and (given.get("band_model") or named_bands(given) in HOLES):
+            return {"mass": 1.0} | given  # which these models do not use
+        return given
+
+    @property
+    def multiband(self) -> bool:
+        return self.bands != "parabolic" or self.band_model is not None
+
+    @property
+    def holes(self) -> bool:
+        return self.band_model.holes if self.band_model else self.bands in HOLES
+
+    @property
+    def sign(self) -> int:
+        """A carrier's energy over that of its electron state: −1 for holes."""
+        return -1 if self.holes else 1
+
+    @property
+    def held_valence(self) -> bool:
+        """Whether it has filled bands whose envelopes vanish on the wall."""
+        if self.band_model:
+            return bool(self.band_model.valence) and not self.band_model.flat_valence
+        return self.bands == "kane" and self.wall == "all"
 
     @model_validator(mode="after")
     def _sizes_fit_shape(self) -> Self:

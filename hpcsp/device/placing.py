@@ -93,4 +93,5 @@ def geometry_of(device: Description) -> Geometry:
     # In steps, so that a sweep of an offset keeps its mesh.
     decay = 2 ** (round(-2 * math.log2(rate)) / 2) if len(wells) < len(rises) else None
     zones = tuple(replace(zone, well=zone.key in wells) for zone in zones)
+    plain = replace(plain, wall_layers=wire.held_valence)
     return replace(plain, slabs=slabs, zones=zones, well="wire" in wells, decay=decay, lines=lines)

@@ -10,7 +10,9 @@ import numpy as np
 import scipy.linalg
 
 from hpcsp.constants import KINETIC
+from hpcsp.device.crystal import HOLES
 from hpcsp.device.materials import material
+from hpcsp.device.parts import named_bands
 from hpcsp.device.regions import Constants
 
 DECAY = 6.5  # ∫κ dz into a barrier, where a wall moves a level by about e⁻¹³ of its depth
@@ -33,9 +35,13 @@ def completed(given: dict[str, Any]) -> dict[str, Any]:
             {"mass": 0.02, "permittivity": 15} if not wire.get("material") else {}
         )
         if named and not wire.get("material"):
-            fallback = {"material": min(named, key=lambda each: each.edge).name}
+            holes = named_bands(wire) in HOLES
+            depths = [each.gap - each.edge if holes else each.edge for each in named]
+            fallback = {"material": named[int(np.argmin(depths))].name}
         for layer in layers[::-1] if "mass" in fallback else ():
             fallback |= {key: layer[key] for key in ("mass", "permittivity") if key in layer}
+        if named_bands(wire) != "parabolic" and not {"growth", "up"} & set(wire):
+            fallback |= {"growth": "110", "up": "001"}  # as wafers are cut and cleaved
         wire = {"shape": "planar"} | fallback | wire
     tables = given | {"wire": wire}
     for kind in ("superconductors", "dielectrics", "gates"):

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from hpcsp.device.crystal import HOLES, Kp, values_of
 from hpcsp.device.materials import canonical_name, material, with_defaults
 from hpcsp.device.parts import Permittivity, Polygon, Range, Wire
 from hpcsp.device.vectors import EnergyVector, Tensor, Vector
@@ -25,7 +26,11 @@ from hpcsp.reading.units import (
 
 @dataclass(frozen=True)
 class Constants:
-    """A semiconductor's, in the input's units."""
+    """A semiconductor's, in the input's units.
+
+    `band_offset` is a carrier's energy, so for holes it has the other sign than in the input. In a
+    multi-band model of holes or a user's, `mass` is only that of a band that is much like it.
+    """
 
     mass: float
     permittivity: float
@@ -36,6 +41,8 @@ class Constants:
     g_tensor: tuple[Vector, Vector, Vector] | None
     exchange: Vector | None
     rashba_coefficient: float | None
+    strain: tuple[Vector, Vector, Vector] | None
+    kp: tuple[tuple[str, float], ...]
 
 
 class Semiconductor(Table):
@@ -51,6 +58,8 @@ class Semiconductor(Table):
     rashba: EnergyLength | None = None
     rashba_coefficient: Area | None = None
     doping: ChargeDensity | None = None
+    strain: Tensor | None = None
+    kp: Kp | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -59,14 +68,23 @@ class Semiconductor(Table):
 
     def constants(self, wire: Wire) -> Constants:
         values = {name: getattr(wire, name) for name in Constants.__annotations__}
-        if self.material and wire.material:
-            values["band_offset"] += material(self.material).edge - material(wire.material).edge
+        if self.material and wire.material and self.material != wire.material:
+            mine, host = material(self.material), material(wire.material)
+            values["band_offset"] += mine.edge - host.edge - wire.holes * (mine.gap - host.gap)
         if self.g_factor is not None:
             values["g_tensor"] = None
         if name := self.material or (wire.rashba_coefficient is None and wire.material):
             values["rashba_coefficient"] = material(name).rashba_coefficient()
         own = {name: getattr(self, name) for name in values}
-        return Constants(**values | {name: v for name, v in own.items() if v is not None})
+        values |= {name: value for name, value in own.items() if value is not None}
+        kp = material(name).kp if (name := self.material or wire.material) else {}
+        kp |= ({} if self.material else values_of(wire.kp)) | values_of(self.kp)
+        if wire.band_model:
+            values["mass"] = wire.band_model.mass
+        elif wire.bands in HOLES:
+            values["mass"] = 1 / kp.get("gamma1", 1)
+        values["band_offset"] *= wire.sign
+        return Constants(**values | {"kp": tuple(kp.items())})
 
 
 class Region(Semiconductor):

@@ -13,6 +13,9 @@ from hpcsp.device.parts import COUPLINGS
 
 LATER_DEFAULTS = {
     "spin_orbit": "axial",
+    "bands": "parabolic",
+    "wall": "conduction",
+    "growth": "111",
     "orbital_effect": False,
     "phase": 0,
     "band_parameters": False,

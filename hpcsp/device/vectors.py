@@ -34,7 +34,7 @@ def _square(value: object) -> object:
     if not any(isinstance(row, list | tuple) for row in rows):
         return [[entry if i == j else 0 for j in range(3)] for i, entry in enumerate(rows)]
     if not all(isinstance(row, list | tuple) and len(row) == 3 for row in rows):
-        raise ValueError("is no tensor. Give its diagonal [gx, gy, gz], or three rows of three")
+        raise ValueError("is no tensor. Give its diagonal [xx, yy, zz], or three rows of three")
     return rows
 
 

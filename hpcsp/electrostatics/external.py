@@ -21,6 +21,7 @@ class Sources:
 
     A conductor with one of the `charges`, in e or e per nm, floats, and its voltage is not used.
     With `local_boundaries`, each slice feels its own conductors as if they went on for ever.
+    For holes the `sign` is −1, and every potential energy is a hole's, E₀ too.
     """
 
     voltages: tuple[float, ...]
@@ -29,6 +30,7 @@ class Sources:
     charge: FixedCharge
     local_boundaries: bool = False
     charges: tuple[float | None, ...] = ()
+    sign: int = 1
 
     @property
     def floating(self) -> Floating:
@@ -100,14 +102,15 @@ def _from_conductors(sources: Sources, greens: Greens) -> np.ndarray:
 def line_external(sources: Sources, greens: Greens) -> np.ndarray:
     """E₀ − eφ of an infinite wire, in meV; (site,)."""
     potential = _from_conductors(sources, greens) + fixed_charge_potential(sources.charge, greens)
-    return sources.band_offset - potential[0]
+    return sources.band_offset - sources.sign * potential[0]
 
 
 def external_potential(comm: Comm, sources: Sources, sliced: SlicedGreens) -> External:
     """The same of a finite wire. Collective."""
-    on_planes = sources.band_offset - fixed_charge_potential(sources.charge, sliced.greens)
+    sign = sources.sign
+    on_planes = sources.band_offset - sign * fixed_charge_potential(sources.charge, sliced.greens)
     if sources.local_boundaries:
         local = _from_local_boundaries(comm, sources, sliced)
-        return External(sliced, sliced.from_planes(on_planes) - local, None)
-    on_planes -= _from_conductors(sources, sliced.greens)
+        return External(sliced, sliced.from_planes(on_planes) - sign * local, None)
+    on_planes -= sign * _from_conductors(sources, sliced.greens)
     return External(sliced, sliced.from_planes(on_planes), on_planes)

@@ -33,6 +33,7 @@ SKIN_RATIO = 5.0  # between the thicknesses of the layers of elements on a condu
 WELL_SIZE, WELL_GROWTH, FLAT = 36.0, 0.8, 0.6
 DOUBLING = 100.0  # nm, at which that growth has doubled: thin layers make far elements costly
 DECAY_LINES = (2.5, 7.0)  # in decay lengths from a well
+WALL_LAYERS = (0.15, 0.6, 2.2)  # nm: the depths of the flat elements at such a wall
 LEAST_WEIGHT = 0.1  # even a far corner in vacuum counts in a capacitance
 
 
@@ -138,6 +139,16 @@ def _round_wells(geometry: Geometry, layout: Layout, size: float) -> Iterator[sh
             yield from (line for line in lines if not edges.buffer(0.35 * depth).contains(line))
 
 
+def _wall_layers(layout: Layout) -> Iterator[shapely.Geometry]:
+    """Lines that run close inside the wall, and on both sides of each interface."""
+    wire = layout.outline.polygon
+    edges = shapely.union_all([wire.boundary, *(zone.shape.boundary for zone in layout.zones)])
+    for piece in shapely.get_parts(shapely.polygonize(shapely.get_parts(edges))):
+        for depth in WALL_LAYERS if wire.contains(piece.representative_point()) else ():
+            if not piece.buffer(-1.5 * depth).is_empty:
+                yield piece.buffer(-depth, join_style="mitre").boundary
+
+
 def _sheet_lines(geometry: Geometry, layout: Layout) -> Iterator[shapely.Geometry]:
     left, _, right, _ = layout.box.bounds
     for key, z in geometry.lines:
@@ -169,6 +180,7 @@ def graded_mesh(
     if symmetric:
         box = shapely.box(0, *box.bounds[1:])
     more = *_skins(layout, size, skins), *_sheet_lines(geometry, layout)
+    more += tuple(_wall_layers(layout)) if geometry.wall_layers else ()
     lines = [*flat, *(line for line in more if line.length > TOUCH)]
     faces = cut_into_faces(layout, box, lines)
     with gmsh_model() as gmsh:

@@ -76,6 +76,7 @@ class Geometry:
     Without a `length` the wire is infinite. Later `zones` displace earlier ones, and the wire's
     own material, which may be a `well`, fills the rest. Outside the wells a wave function falls
     off over `decay`. The mesh follows the `lines`, each a part's key and a height in it.
+    With `wall_layers`, wave functions change within 0.1 nm of the wall and of interfaces.
     """
 
     shape: Shape
@@ -89,3 +90,4 @@ class Geometry:
     well: bool = True
     decay: float | None = None
     lines: tuple[tuple[str, float], ...] = ()
+    wall_layers: bool = False

@@ -9,16 +9,18 @@ import numpy as np
 import shapely
 
 from hpcsp.constants import BOHR_MAGNETON, KINETIC
-from hpcsp.device import flux
+from hpcsp.device import crystal, flux
 from hpcsp.device.device import Device
 from hpcsp.device.parts import Superconductor
 from hpcsp.device.regions import Constants
 from hpcsp.geometry.layout import Layout
+from hpcsp.hamiltonian import kp
 from hpcsp.hamiltonian.band_offset import BandOffset
 from hpcsp.hamiltonian.field_spin_orbit import FieldSpinOrbit
 from hpcsp.hamiltonian.interface import Interface
 from hpcsp.hamiltonian.kinetic import Kinetic
 from hpcsp.hamiltonian.media import Medium, Zoning
+from hpcsp.hamiltonian.multiband import Matrices, Multiband
 from hpcsp.hamiltonian.pairing import Pairing
 from hpcsp.hamiltonian.phase import Phase
 from hpcsp.hamiltonian.self_energy import Parent, coupling_for
@@ -27,6 +29,7 @@ from hpcsp.hamiltonian.terms import Hamiltonian, Term
 from hpcsp.hamiltonian.vector_potential import VectorPotential
 from hpcsp.hamiltonian.zeeman import Exchange, Zeeman
 from hpcsp.space.across import Space
+from hpcsp.space.spinors import Components
 
 
 def _zoning(layout: Layout) -> Zoning:
@@ -71,6 +74,10 @@ class Materials:
         )
 
 
+def _g_tensor(each: Constants) -> np.ndarray:
+    return np.array(each.g_tensor or (each.g_factor or 0) * np.eye(3))
+
+
 def _zeeman(device: Device, each: Constants, tesla: float | None) -> np.ndarray:
     """Γ in meV, in a field of `tesla` or else the device's own; (3,).
 
@@ -79,8 +86,7 @@ def _zeeman(device: Device, each: Constants, tesla: float | None) -> np.ndarray:
     field, direction = device.conditions.field, np.array(device.conditions.direction)
     if tesla is None and (field is None or device.axial):
         return device.zeeman_for(each.g_factor) * direction
-    g = np.array(each.g_tensor or (each.g_factor or 0) * np.eye(3))
-    return BOHR_MAGNETON / 2 * (field if tesla is None else tesla) * g @ direction
+    return BOHR_MAGNETON / 2 * (field if tesla is None else tesla) * _g_tensor(each) @ direction
 
 
 def _components(
@@ -118,6 +124,50 @@ def terms_of(device: Device, tesla: float | None = None) -> tuple[Term, ...]:
     )
 
 
+def _bulk(device: Device, each: Constants) -> kp.BulkBands:
+    wire, orbital, values = device.wire, device.conditions.orbital_effect, dict(each.kp)
+    if wire.band_model:
+        return kp.users(wire.band_model, _g_tensor(each))
+    axes, orbital = crystal.axes(wire.growth, wire.up), orbital or device.conditions.field is None
+    if wire.bands == "kane":
+        return kp.kane(each.mass, each.g_factor or 0, values, axes, wire.wall, orbital)
+    strain = np.array(each.strain) if each.strain else None
+    return kp.luttinger(values, axes, 4 if wire.bands == "luttinger" else 6, strain, orbital)
+
+
+def spin_of(device: Device) -> np.ndarray:
+    """The matrices (3, n, n) that a multi-band model has in place of Pauli's."""
+    return _bulk(device, device.semiconductors["wire"]).spin
+
+
+def model_of(device: Device, tesla: float | None = None) -> Multiband | None:
+    """With `tesla`, as in `terms_of`."""
+    wire, conditions = device.wire, device.conditions
+    if not wire.multiband:
+        return None
+    materials, direction = Materials(device), np.array(conditions.direction)
+    field = (conditions.field or 0) if tesla is None else tesla
+    coefficients, zeeman = [], []
+    for each in materials.constants:
+        bulk = _bulk(device, each)
+        coefficients.append(wire.sign * bulk.coefficients)
+        coefficients[-1][0, 0] += (each.band_offset - materials.host.band_offset) * np.eye(
+            len(bulk.reversal)
+        )
+        given = np.zeros(3) if tesla is not None else np.array(each.exchange or (0, 0, 0), float)
+        if tesla is None and conditions.zeeman:
+            given += direction * device.zeeman_for(None if wire.holes else each.g_factor)
+        own = np.tensordot(field * direction, bulk.moment, 1) + np.tensordot(given, bulk.spin, 1)
+        zeeman.append(wire.sign * own)
+    layout = Components(len(bulk.reversal) - bulk.valence, bulk.valence, wire.held_valence)
+    matrices = Matrices.of(coefficients, zeeman, bulk.reversal)
+    potential = vector_potential(device, tesla)
+    if conditions.field is None and tesla and not wire.band_model:
+        x, y, z = tesla * direction
+        potential = VectorPotential((x, y, z), flux.axis(device))
+    return Multiband(matrices, layout, materials.zoning, potential)
+
+
 def _phase(device: Device, name: str) -> Phase:
     part, winding = device.superconductors[name], flux.winding(device, name)
     along = part.phase, flux.pair_momentum(device, name)
@@ -150,4 +200,6 @@ def hamiltonian_of(device: Device) -> Hamiltonian:
         else:
             pairings.append(Pairing(x, left * part.gap, phase=phase))
     window = device.solver.coupling_window if parents else 0.0
-    return Hamiltonian(terms_of(device), tuple(pairings), tuple(parents), window)
+    return Hamiltonian(
+        terms_of(device), tuple(pairings), tuple(parents), window, model=model_of(device)
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,6 @@ from hpcsp.hamiltonian.phase import Phase
 from hpcsp.space.across import Space
 from hpcsp.space.slices import ONE_SLICE, Slices
 
-Elements = Callable[[sparse.csr_matrix], np.ndarray]
 CLOSED = 1e-12  # meV: stands for a parent's gap of zero
 
 
@@ -30,10 +29,14 @@ class Pairing:
     parent_gap: float = np.inf
     phase: Phase = Phase()
 
+    def on_points(self, space: Space) -> np.ndarray:
+        """exp(iθ) across the wire."""
+        turning = self.phase.across(space)
+        return turning(*space.places) if turning else np.ones(len(space.zones))
+
     def operator(self, space: Space) -> sparse.csr_matrix:
         """∫ exp(iθ) u v, which pairs two orbitals in a uniform gap."""
-        turning = self.phase.across(space)
-        return space.weighted(turning(*space.places) if turning else np.ones(len(space.zones)))
+        return space.weighted(self.on_points(space))
 
 
 def largest_uniform(pairings: Sequence[Pairing]) -> list[Pairing]:
@@ -61,24 +64,12 @@ def _induced(couplings: dict[Pairing, np.ndarray]) -> dict[Pairing, np.ndarray]:
     return {p: scale[..., None] * gamma * scale[..., None, :] for p, gamma in couplings.items()}
 
 
-def along_wire(
-    pairings: Sequence[Pairing], space: Space, slices: Slices, pairs: Elements, edges: np.ndarray
-) -> list[np.ndarray]:
+def along_wire(own: dict[Pairing, np.ndarray], slices: Slices) -> list[np.ndarray]:
     """Each one's part of Δ_αβ in meV; (slice, orbital, orbital).
 
-    `pairs` gives ∫φ_α* O φ_β* in each slice, and the orbitals' `edges` are (slice, orbital).
+    Its `own` matrices, of the same shape, are its γ or its uniform gap, were it alone everywhere.
     """
-    own: dict[Pairing, np.ndarray] = {}
-    for pairing in pairings:
-        if interface := pairing.interface:
-            slopes = pairs(space.wall_slopes(interface.contact))
-            own[pairing] = interface.strength(slices, edges, slopes) * slopes
-        else:
-            turns = pairing.phase.turns
-            own[pairing] = pairing.gap * (
-                pairs(pairing.operator(space)) if turns else np.eye(edges.shape[1])
-            )
-    parts = dict.fromkeys(pairings, np.zeros((*edges.shape, edges.shape[1])))
+    pairings, parts = list(own), {pairing: 0.0 * matrices for pairing, matrices in own.items()}
     for start, end, present in _stretches(pairings):
         gaps = _induced({pairing: own[pairing] for pairing in present if pairing.interface})
         gaps |= {pairing: own[pairing] for pairing in largest_uniform(present)}

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.interface import Interface, own_couplings
 from hpcsp.hamiltonian.phase import Phase
 from hpcsp.space.across import Space
 from hpcsp.space.slices import Slices
@@ -108,6 +108,7 @@ class Proximity:
 
     `slopes` is ∮ ∂ₙφ* ∂ₙφ′ between the orbitals; (parent, slice, orbital, orbital) in nm⁻³.
     `pair_slopes` is ∮ exp(iθ) ∂ₙφ* ∂ₙφ′*, if that is not the same.
+    Spinor orbitals have a count of `valence` ones, which do not couple. It may be zero.
     """
 
     parents: tuple[Parent, ...]
@@ -115,6 +116,16 @@ class Proximity:
     slices: Slices
     slopes: np.ndarray
     pair_slopes: np.ndarray | None = None
+    valence: int | None = None
+
+    def by_band(self, edges: np.ndarray, matrices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`in_bands`' edges and matrices (parent, slice, n, n), once for each Kramers pair."""
+        if self.valence is None:
+            return edges, matrices
+        edges, matrices = edges[:, self.valence :], matrices[..., self.valence :, self.valence :]
+        own = np.stack(list(map(own_couplings, edges, matrices.swapaxes(0, 1))), axis=1)
+        edges, own = ((values[..., ::2] + values[..., 1::2]) / 2 for values in (edges, own))
+        return edges, own[..., None] * np.eye(edges.shape[1])
 
     def _along(self, constants: np.ndarray) -> np.ndarray:
         covers = [self.slices.positive_cover(*parent.interface.x) for parent in self.parents]
@@ -125,18 +136,20 @@ class Proximity:
         edges, shapes = np.linalg.eigh(transverse)
         slopes = shapes.conj().swapaxes(1, 2) @ self.slopes @ shapes
         interfaces = [parent.interface for parent in self.parents]
+        bands, matrices = self.by_band(edges, slopes)
         constants = np.array(
-            [i.strength(self.slices, edges, own) for i, own in zip(interfaces, slopes, strict=True)]
+            [i.strength(self.slices, bands, m) for i, m in zip(interfaces, matrices, strict=True)]
         )
         return edges, shapes, constants, self._along(constants) * slopes
 
     def __call__(self, transverse: np.ndarray) -> SelfEnergy:
         """Where the orbitals have the Hamiltonian `transverse` (slice, orbital, orbital)."""
         edges, shapes, constants, _ = self.in_bands(transverse)
-        kept = shapes * fade(edges, self.window)[:, None] @ shapes.conj().swapaxes(1, 2)
+        shares = fade(edges, self.window) * (np.arange(edges.shape[1]) >= (self.valence or 0))
+        kept = shapes * shares[:, None] @ shapes.conj().swapaxes(1, 2)
         halves = self._along(constants) / 2
         couplings, pairs = halves * (kept @ self.slopes @ kept), None
         if self.pair_slopes is not None:
             pairs = halves * (kept @ self.pair_slopes @ kept.conj())
-            pairs = pairs + pairs.swapaxes(2, 3)
+            pairs = pairs + (1 if self.valence is None else -1) * pairs.swapaxes(2, 3)
         return SelfEnergy.of(self.parents, couplings + couplings.conj().swapaxes(2, 3), pairs)

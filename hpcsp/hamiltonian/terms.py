@@ -13,6 +13,7 @@ import scipy.sparse as sparse
 from hpcsp.hamiltonian.bands import Band
 from hpcsp.hamiltonian.interface import Interface
 from hpcsp.hamiltonian.media import ZoneWeight
+from hpcsp.hamiltonian.multiband import Multiband
 from hpcsp.hamiltonian.pairing import Pairing
 from hpcsp.hamiltonian.parabolas import parabola
 from hpcsp.hamiltonian.phase import Phase
@@ -45,6 +46,8 @@ class Hamiltonian:
     The `parents` are superconductors that act as a self-energy, on the bands below `window` meV.
     `singlet` is the antisymmetric matrix that pairs its components: iσy for one band with spin.
     With a `place` in nm, the wire is everywhere as it is there.
+
+    With a multi-band `model`, the `terms` are only a parabolic band like it, for first guesses.
     """
 
     terms: tuple[Term, ...]
@@ -53,6 +56,7 @@ class Hamiltonian:
     window: float = 0.0
     singlet: tuple[tuple[float, ...], ...] = ((0, 1), (-1, 0))
     place: float | None = None
+    model: Multiband | None = None
 
     @property
     def components(self) -> int:
@@ -90,12 +94,16 @@ class Hamiltonian:
     @property
     def cuts(self) -> list[float]:
         """Where along x its materials change, in nm."""
+        if self.model:
+            return list(self.model.zoning.cuts)
         return sorted({cut for p in self.products() if p.along for cut in p.along.cuts})
 
     def at(self, x: float) -> Hamiltonian:
         """That of the cross-section at `x` nm; the same value all along a stretch."""
-        cuts = self.cuts
-        return replace(self, place=max([0.0, *(c for c in cuts if c <= x)])) if cuts else self
+        if not (cuts := self.cuts):
+            return self
+        place = max([0.0, *(cut for cut in cuts if cut <= x)])
+        return replace(self, place=place, model=self.model.at(x) if self.model else None)
 
     def auxiliary(self) -> Hamiltonian:
         """That of the auxiliary wires."""
@@ -138,7 +146,7 @@ class Hamiltonian:
     @property
     def is_band(self) -> bool:
         """Whether it is the paper's real band, but for the zones' own Γ, α and mass."""
-        if self.components != 2 or not all(phase.real for phase in self.phases):
+        if self.model or self.components != 2 or not all(phase.real for phase in self.phases):
             return False
 
         def fits(p: Product) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 from weakref import WeakValueDictionary
 
@@ -21,7 +22,6 @@ from hpcsp.scf.basis import Basis
 from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.problems import FiniteProblem
 from hpcsp.scf.progress import Checkpoints, Progress
-from hpcsp.solvers.transverse import ModeSolver
 
 INTERVAL = 2.0  # s, at the least; and writing takes no more than a twentieth of the time
 FIGURES = ("occupied", "converged")
@@ -54,6 +54,7 @@ class CheckpointFiles(Checkpoints):
             arrays = (auxiliary.external, auxiliary.hartree, basis.shapes[basis.profile])
             data = {n: Dataset(a, shared=True) for n, a in zip(BY_SLICE, arrays, strict=True)}
             data |= {n: Dataset(np.array(getattr(auxiliary, n))) for n in FIGURES}
+            data |= {name: Dataset(array) for name, array in basis.common.items()}
             hdf5.write(self.comm, basis_path, header, data | {"energies": Dataset(basis.energies)})
             self._written[basis_path], self._used = basis, True
         mixer = progress.mixer
@@ -65,7 +66,7 @@ class CheckpointFiles(Checkpoints):
         )
         self.due = time.monotonic() + max(INTERVAL, 20 * (time.monotonic() - started))
 
-    def load(self, problem: FiniteProblem, modes: ModeSolver) -> Progress | None:
+    def load(self, problem: FiniteProblem, restore: Callable[..., Basis]) -> Progress | None:
         comm, paths = self.comm, self._paths(problem)
         if not on_root(comm, paths[1].exists):
             return None
@@ -84,8 +85,8 @@ class CheckpointFiles(Checkpoints):
         auxiliary = Auxiliary(own["external"], own["hartree"], twin, *figures)
         mixer = Forgetful(comm)
         mixer.inputs, mixer.residuals = list(whole["inputs"]), list(whole["residuals"])
-        wire = comm, modes.space, problem.slices, modes.kinetic, auxiliary
-        basis = Basis(*wire, own["orbitals"], twin, whole["energies"])
+        given = auxiliary, own["orbitals"], twin, whole["energies"], whole
+        basis = restore(problem.auxiliary, *given)
         self._written[paths[0]], self._used = basis, True
         active = ActiveLevels(int(whole["done"]), float(whole["last_step"]))
         return Progress(basis, whole["potential"], mixer, active.passes, active)

@@ -59,7 +59,7 @@ def _fields(point: Point) -> dict[str, np.ndarray]:
         if point.finite:
             fields[f"state_{level + 1}_per_nm3"] = weight.sum(axis=(0, 1))
         else:
-            fields[f"band_{level + 1}_per_nm2"] = weight
+            fields[f"band_{level + 1}_per_nm2"] = weight.reshape(-1, weight.shape[-1]).sum(axis=0)
     return fields
 
 

@@ -18,6 +18,7 @@ from hpcsp.hamiltonian.listing import hamiltonian_of
 from hpcsp.hamiltonian.self_energy import SelfEnergy
 from hpcsp.results.kwant_export import kwant_system
 from hpcsp.scf.effective import EffectiveWire
+from hpcsp.scf.spinor_chain import PARTS, SpinorChain
 from hpcsp.solvers.chain import Chain
 from hpcsp.space.slices import Slices
 
@@ -95,13 +96,16 @@ class Point:
     def orbital_shapes(self) -> np.ndarray:
         """The orbitals: (slice, orbital, site), or (band, site).
 
-        On the lattice they have unit norm over the sites; on elements they are in nm⁻¹.
+        On the lattice they have unit norm over the sites; on elements they are in nm⁻¹. In a
+        multi-band model an axis of components comes before the sites.
         """
+        if "spinors" in self:
+            return np.tensordot(self["orbitals"][self["profile"]], self["spinors"], 1)
         return self["orbitals"][self["profile"]] if self.finite else self["orbitals"]
 
     def density(self) -> np.ndarray:
-        """Electrons per nm³: (slice, site), or (site,) for an infinite wire."""
-        if not self.finite:
+        """Electrons, or holes, per nm³: (slice, site), or (site,) for an infinite wire."""
+        if "density" in self:
             return self["density"]
         shapes = self.orbital_shapes()
         return (self["density_matrix"] @ shapes.conj() * shapes).sum(axis=1).real / self._cell
@@ -113,8 +117,15 @@ class Point:
     def wave_function(self, level: int = 0) -> np.ndarray:
         """A BdG state in nm^(-3/2), (particle or hole, spin, slice, site), of unit integral.
 
-        For an infinite wire, a band's transverse mode in nm⁻¹; (site,).
+        For an infinite wire, a band's transverse mode in nm⁻¹; (site,). A multi-band model has
+        its components in place of spin, or before the sites.
         """
+        if "spinors" in self:
+            amounts, spinors = self["orbitals"][self["profile"]], self["spinors"]
+            particle, hole = self["states"][level][:, :, 0].swapaxes(0, 1)
+            both = np.einsum("pma,mav->pmv", [particle, hole.conj()], amounts)
+            waves = np.tensordot(both, spinors, 1).swapaxes(1, 2) / np.sqrt(self._cell)
+            return np.array([waves[0], waves[1].conj()])
         shapes = self.orbital_shapes()
         if not self.finite:
             return shapes[level] / np.sqrt(self._cell)
@@ -125,13 +136,20 @@ class Point:
         if not self.finite:
             raise InputError("An infinite wire has no effective 1D Hamiltonian. Give wire.length.")
         slices = self._slices
-        overlaps = self["overlap"], *(self[f"overlap_{d}"] for d in range(2, slices.reach + 1))
         hamiltonian, pairing = hamiltonian_of(self.device), self["pairing"]
         elements = {}
-        for place, number in enumerate(hamiltonian.with_elements(), 1):
+        for place, number in enumerate(
+            PARTS if hamiltonian.model else hamiltonian.with_elements(), 1
+        ):
             onsite, *links = self[f"elements_{place}"]
             elements[number] = Chain(onsite, tuple(each[:-d] for d, each in enumerate(links, 1)))
-        wire = EffectiveWire(hamiltonian, slices, self["transverse"], overlaps, pairing, elements)
+        given = hamiltonian, slices, self["transverse"]
+        if hamiltonian.model:
+            valence = len(pairing[0]) - 2 * self.summary["orbitals"]
+            wire: EffectiveWire = SpinorChain(*given, (), pairing, elements, valence=valence)
+        else:
+            further = (self[f"overlap_{d}"] for d in range(2, slices.reach + 1))
+            wire = EffectiveWire(*given, (self["overlap"], *further), pairing, elements)
         if not hamiltonian.parents:
             return wire
         pairs = self["parent_pairings"] if "parent_pairings" in self.arrays else None

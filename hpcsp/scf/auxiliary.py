@@ -54,7 +54,7 @@ class CrossSection:
     terms: SectionTerms
 
 
-def _twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndarray:
+def twins(external: np.ndarray, kinds: np.ndarray, tolerance: float) -> np.ndarray:
     """For each slice, the first one with the same cross-section and potential."""
     twin = np.arange(len(external))
     probe = np.random.default_rng(0).random(external.shape[1])
@@ -86,7 +86,7 @@ def solve_auxiliary(
     occupied, converged = 0, True
     with together(comm):
         kinds = np.array([hash((id(a), id(b))) for a, b in zip(sections, lines, strict=True)])
-        twin = _twins(external, kinds, 1e-2 * tolerance)
+        twin = twins(external, kinds, 1e-2 * tolerance)
         wires = {
             section: InfiniteWire(section.solver, tolerance, MOST_STEPS) for section in sections
         }

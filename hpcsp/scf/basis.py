@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
 
-from hpcsp.hamiltonian import pairing
 from hpcsp.hamiltonian.interface import Interface
+from hpcsp.hamiltonian.pairing import Pairing, along_wire
 from hpcsp.hamiltonian.product import Form, Product
 from hpcsp.hamiltonian.self_energy import Proximity
 from hpcsp.hamiltonian.terms import Hamiltonian
@@ -55,6 +55,16 @@ class Basis:
     def own(self) -> slice:
         return share(self.comm, self.slices.count)
 
+    @property
+    def common(self) -> dict[str, np.ndarray]:
+        """Further arrays that its `shapes` need, and that all ranks hold."""
+        return {}
+
+    @property
+    def compressed(self) -> tuple[np.ndarray, np.ndarray] | None:
+        """Its products of two orbitals as `hartree_update` takes them, if it has them anyway."""
+        return None
+
     @cached_property
     def values(self) -> np.ndarray:
         """The orbitals on the points; (own slice, orbital, point)."""
@@ -88,6 +98,12 @@ class Basis:
         for block, shapes in zip(blocks, self.shapes, strict=True):
             block[:] = shapes.conj() @ (operator @ (shapes.conj() if paired else shapes).T)
         return gather_rows(self.comm, blocks[self.profile])
+
+    def uniform_pairs(self, pairing: Pairing) -> np.ndarray:
+        """Δ_αβ over its uniform gap; (slice, orbital, orbital). Collective."""
+        if pairing.phase.turns:
+            return self.within_slices(pairing.operator(self.space), paired=True)
+        return np.broadcast_to(np.eye(self.count), (self.slices.count, self.count, self.count))
 
     def wall_slopes(self, interfaces: list[Interface]) -> np.ndarray:
         """∮ ∂ₙφ ∂ₙφ′ over each; (interface, slice, orbital, orbital) in nm⁻³. Collective."""
@@ -155,11 +171,20 @@ def _unmixed(wire: EffectiveWire) -> EffectiveWire:
 
 def fixed_pairings(hamiltonian: Hamiltonian, basis: Basis) -> list[np.ndarray]:
     """Each of its `pairings`' Δ in meV; (slice, orbital, orbital). Collective."""
-    pairs, edges = partial(basis.within_slices, paired=True), basis.energies[:, :-1]
-    return pairing.along_wire(hamiltonian.pairings, basis.space, basis.slices, pairs, edges)
+    own = {}
+    for each in hamiltonian.pairings:
+        if interface := each.interface:
+            slopes = basis.within_slices(basis.space.wall_slopes(interface.contact), paired=True)
+            own[each] = interface.strength(basis.slices, basis.energies[:, :-1], slopes) * slopes
+        else:
+            own[each] = each.gap * basis.uniform_pairs(each)
+    return along_wire(own, basis.slices)
 
 
-def _proximity(hamiltonian: Hamiltonian, basis: Basis, kept: np.ndarray | float) -> Proximity:
+def proximity_of(
+    hamiltonian: Hamiltonian, basis: Basis, kept: np.ndarray | float, valence: int | None = None
+) -> Proximity:
+    """What gives its `parents`' self-energy, in the elements that are `kept`. Collective."""
     parents, slices, pairs = hamiltonian.parents, basis.slices, None
     slopes = basis.wall_slopes([parent.interface for parent in parents])
     if np.iscomplexobj(slopes) or not all(parent.phase.real for parent in parents):
@@ -167,7 +192,7 @@ def _proximity(hamiltonian: Hamiltonian, basis: Basis, kept: np.ndarray | float)
         pairs = kept * np.array(
             [p.phase.along(slices) * wall for p, wall in zip(parents, walls, strict=True)]
         )
-    return Proximity(parents, hamiltonian.window, slices, kept * slopes, pairs)
+    return Proximity(parents, hamiltonian.window, slices, kept * slopes, pairs, valence)
 
 
 def bare_wire(
@@ -194,6 +219,6 @@ def bare_wire(
             )
     gaps = sum(fixed_pairings(hamiltonian, basis), np.zeros(transverse.shape))
     kept = 1 if mixing else np.eye(basis.count)
-    proximity = _proximity(hamiltonian, basis, kept) if hamiltonian.parents else None
+    proximity = proximity_of(hamiltonian, basis, kept) if hamiltonian.parents else None
     wire = EffectiveWire(hamiltonian, slices, transverse, bare.hoppings, gaps, elements, proximity)
     return wire if mixing else _unmixed(wire)

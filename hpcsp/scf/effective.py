@@ -17,7 +17,7 @@ from hpcsp.hamiltonian.parabolas import parabola
 from hpcsp.hamiltonian.self_energy import SelfEnergy
 from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.solvers.bath import Bath
-from hpcsp.solvers.chain import Chain, hermitian, kron
+from hpcsp.solvers.chain import Chain, adjoint, hermitian, kron
 from hpcsp.solvers.levels import Chiral, Levels, span
 from hpcsp.solvers.nambu import as_complex, doubled, doubled_pairs, pair_blocks, times_i, with_holes
 from hpcsp.space.slices import Slices
@@ -43,6 +43,8 @@ class EffectiveWire:
         The same for the operator of any other product that has one, by that product's number.
     proximity : callable or None
         From `transverse` to the superconductors' self-energy.
+    valence : int
+        How many of a slice's last orbitals give filled valence bands.
     """
 
     hamiltonian: Hamiltonian
@@ -52,11 +54,21 @@ class EffectiveWire:
     pairing: np.ndarray
     elements: Mapping[int, Chain] = field(default_factory=dict)
     proximity: Callable[[np.ndarray], SelfEnergy] | None = None
+    valence: int = 0
     _terms: dict[bool, Chain] = field(default_factory=dict, repr=False)
 
     @property
     def orbitals(self) -> int:
         return self.transverse.shape[1]
+
+    @property
+    def singlet(self) -> np.ndarray:
+        """The matrix that pairs the components. A spinor orbital has all in one."""
+        return np.array(self.hamiltonian.singlet, float)
+
+    def by_band(self, values: np.ndarray) -> np.ndarray:
+        """Energies (..., orbital), once for each band."""
+        return values
 
     @property
     def band(self) -> Band:
@@ -93,6 +105,17 @@ class EffectiveWire:
                 shares = np.reshape([product.at(x).factor for x in self.slices.x], (-1, 1, 1))
                 matrices = matrices + shares * self.elements[number].onsite
         return matrices
+
+    def missed_tail(self) -> np.ndarray:
+        """What the slices miss of each state's share γ/πξ at high k; (slice, orbital, orbital)."""
+        assert self.self_energy
+        slices, gamma = self.slices, self.self_energy.couplings.sum(axis=0)
+        # At high k the states are those of one mass, and two share ln(c/c′)/(c − c′).
+        stiffness, shapes = np.linalg.eigh(self.stiffness_matrices())
+        excess = np.maximum(abs(np.log(stiffness[:, None] / stiffness[..., None])) / 2, 1e-8)
+        mean = np.sqrt(stiffness[:, None] * stiffness[..., None]) * np.sinh(excess) / excess
+        turned = shapes @ (adjoint(shapes) @ gamma @ shapes / mean) @ adjoint(shapes)
+        return self.hamiltonian.components * slices.step * slices.missed_tail() / np.pi * turned
 
     def _into_leads(self) -> np.ndarray:
         """The on-site terms of the links that leave the wire, where a lead has its own mass."""
@@ -145,10 +168,10 @@ class EffectiveWire:
     def normal(self, walls: bool = True) -> Chain:
         """The Hamiltonian h without pairing. Without `walls`, it is ready to go on into leads."""
         transverse = hermitian(self.transverse)
-        return self._other_terms(walls).plus(kron(np.eye(self.hamiltonian.components), transverse))
+        return self._other_terms(walls).plus(kron(np.eye(len(self.singlet)), transverse))
 
     def _pairs(self) -> np.ndarray:
-        return kron(np.array(self.hamiltonian.singlet), self.pairing)
+        return kron(self.singlet, self.pairing)
 
     def bdg(self, walls: bool = True) -> Chain:
         """[[h, D], [−D*, −h*]] on (u, v). For one band D = Δ iσy. It has no self-energy."""
@@ -156,7 +179,7 @@ class EffectiveWire:
 
     def _bath_blocks(self) -> tuple[np.ndarray, np.ndarray]:
         """Each parent's γ on all components, and times the singlet; (parent, slice, n, n)."""
-        sigma, singlet = self.self_energy, np.array(self.hamiltonian.singlet, float)
+        sigma, singlet = self.self_energy, self.singlet
         assert sigma
         return kron(np.eye(len(singlet)), sigma.couplings), kron(singlet, sigma.anomalous)
 

@@ -37,6 +37,55 @@ def _filling(energies: np.ndarray, thermal: float) -> np.ndarray:
     return np.exp(-np.maximum(above, 0) / (2 * (thermal + SPREAD)))
 
 
+class Weights:
+    """How much the modes with these `energies` (slice, mode) count in the `own` slices.
+
+    Attributes
+    ----------
+    amplitudes : (slice, mode) array
+        Of a slice's own modes.
+    lent : int
+        How many of its lowest a slice lends to its neighbours.
+    near : slice
+        The slices that lend any.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        slices: Slices,
+        own: slice,
+        energies: np.ndarray,
+        thermal: float,
+        window: float,
+    ) -> None:
+        filling, diameter = _filling(energies, thermal), np.ptp(space.sites, axis=0).max()
+        self.lent = int(np.count_nonzero(filling.max(axis=0) > 1e-3))
+        rise = np.maximum(energies - energies[:, :1], 1e-3)
+        empty = np.minimum((filling > 0.3).sum(axis=1), energies.shape[1] - 1)[:, None]
+        first_empty = np.take_along_axis(rise, empty, 1)
+        self.amplitudes = OWN * filling + POLARISED * np.minimum(first_empty / rise, 1) ** 2
+        self.amplitudes += fade(energies, window) if window else 0
+        self._filling, self._offsets = (
+            filling,
+            {
+                max(round(far * diameter / slices.step), 1): weight
+                for far, weight in NEIGHBOURS[::-1]
+            },
+        )
+        far = max(self._offsets)
+        self.near = slice(max(own.start - far, 0), min(own.stop + far, slices.count))
+
+    def neighbours(self, m: int) -> tuple[np.ndarray, np.ndarray]:
+        """Slice m's among those `near`, and the amplitudes of their modes; (neighbour × lent, 1)."""
+        others = [(m + sign * d, weight) for d, weight in self._offsets.items() for sign in (-1, 1)]
+        where, weights = np.transpose(
+            [pair for pair in others if 0 <= pair[0] < len(self._filling)]
+        )
+        scale = weights[:, None] * self._filling[where.astype(int), : self.lent]
+        return where.astype(int) - self.near.start, scale.reshape(-1, 1)
+
+
 def enriched(
     comm: Comm,
     space: Space,
@@ -54,19 +103,8 @@ def enriched(
     Modes below `window` meV are kept, as a self-energy gives them charge.
     """
     energies, own = modes.energies[:, :count], share(comm, slices.count)
-    filling, diameter = _filling(energies, thermal), np.ptp(space.sites, axis=0).max()
-    lent = int(np.count_nonzero(filling.max(axis=0) > 1e-3))
-    rise = np.maximum(energies - energies[:, :1], 1e-3)
-    first_empty = np.take_along_axis(
-        rise, np.minimum((filling > 0.3).sum(axis=1), count - 1)[:, None], 1
-    )
-    amplitudes = OWN * filling + POLARISED * np.minimum(first_empty / rise, 1) ** 2
-    amplitudes += fade(energies, window) if window else 0
-    offsets = {
-        max(round(far * diameter / slices.step), 1): weight for far, weight in NEIGHBOURS[::-1]
-    }
-    near = slice(max(own.start - max(offsets), 0), min(own.stop + max(offsets), slices.count))
-    around = fetch_rows(comm, modes.shapes[:, :lent][modes.profile], near)
+    weights = Weights(space, slices, own, energies, thermal, window)
+    around = fetch_rows(comm, modes.shapes[:, : weights.lent][modes.profile], weights.near)
 
     shapes: list[np.ndarray] = []
     profile = np.empty(len(modes.profile), int)
@@ -74,27 +112,24 @@ def enriched(
     with together(comm):
         around_values = space.at_points(around)
         for row, m in enumerate(range(own.start, own.stop)):
-            others = [(m + sign * d, weight) for d, weight in offsets.items() for sign in (-1, 1)]
-            where, weights = np.transpose([pair for pair in others if 0 <= pair[0] < slices.count])
-            where = where.astype(int)
-            scale = (weights[:, None] * filling[where, :lent]).reshape(-1, 1)
+            where, scale = weights.neighbours(m)
             kind, section = modes.profile[row], sections[row]
             mine = modes.shapes[kind, :count]
             values = space.at_points(mine)
-            theirs = scale * around_values[where - near.start].reshape(len(scale), -1)
+            theirs = scale * around_values[where].reshape(len(scale), -1)
             alike = (abs(theirs - theirs @ values.conj().T @ values) ** 2).sum() < SAME
             if alike and kind in plain:
                 profile[row] = plain[kind]
                 continue
             profile[row], potential = len(shapes), auxiliary.external[row] + auxiliary.hartree[row]
-            vectors = scale * around[where - near.start].reshape(len(scale), -1)
+            vectors = scale * around[where].reshape(len(scale), -1)
             if alike:
                 plain[kind], vectors = len(shapes), vectors[:0]
             if section.terms:
                 changes = _shape_changes(section, potential, energies[m], mine, thermal)
                 vectors = np.vstack([vectors, FOLLOWING * changes])
             if len(vectors):
-                main = _main_directions(space, mine, amplitudes[m], vectors)
+                main = _main_directions(space, mine, weights.amplitudes[m], vectors)
                 mine = ritz_vectors(section.solver, potential, main)[1]
             shapes.append(mine)
     return np.array(shapes, modes.shapes.dtype).reshape(-1, count, len(space.sites)), profile

@@ -13,6 +13,7 @@ from hpcsp.scf.active import FLOOR, ActiveLevels, below_floor
 from hpcsp.scf.effective import EffectiveWire, undoubled
 from hpcsp.scf.forecast import Forecast, Pass, forecast
 from hpcsp.scf.hartree import Hartree
+from hpcsp.scf.valence import valence_density
 from hpcsp.solvers.density import pole_sum
 from hpcsp.solvers.eigensolver import Eigensolver
 from hpcsp.solvers.levels import LevelFinder, Levels
@@ -78,6 +79,16 @@ class FiniteWire:
             missed = polarisation(levels.energies, self.thermal) - poles(levels.energies)
             return density + levels.density(np.diag(missed)), levels
 
+    def _carriers(
+        self, potential: np.ndarray, choose: Callable[[LevelFinder], Levels] | None = None
+    ) -> tuple[np.ndarray, Levels]:
+        """`density` without the valence bands."""
+        density, levels = self.density(potential, choose)
+        if self.bare.valence:
+            with self.monitor.stage("BdG density"):
+                density -= valence_density(self.comm, self.bare.plus(potential), self.pole_error)
+        return density, levels
+
     def forecast(
         self, potential: np.ndarray, density: np.ndarray, residual: np.ndarray, levels: Levels
     ) -> Forecast:
@@ -90,9 +101,9 @@ class FiniteWire:
     def respond(self, potential: np.ndarray) -> Filled:
         """One pass. The active levels are filled as in the forecast, so that they can be pinned."""
         if self.hartree is None:
-            return Filled(self.density(potential)[0], potential, potential)
+            return Filled(self._carriers(potential)[0], potential, potential)
         pairing = self.bare.plus(potential).whole_pairing
-        density, levels = self.density(
+        density, levels = self._carriers(
             potential, lambda finder: self.active.find(finder, pairing, self.thermal, self.floor)
         )
         with self.monitor.stage("Hartree update"):

@@ -65,7 +65,7 @@ def hartree_update(
     Without `mixing` it is `DUaa`. Its error stays far below `tolerance` meV.
     """
     kept, comm = 1 if mixing else np.eye(basis.count), basis.comm
-    compressed = _compress(basis, 0.03 * tolerance)
+    compressed = basis.compressed or _compress(basis, 0.03 * tolerance)
     if any(comm.allgather(compressed is None)) or compressed is None:
         return lambda density: (
             kept * basis.project(interaction.hartree(basis.electrons(kept * density)))

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.pairing import BandGaps, largest_uniform, uniform_gap
-from hpcsp.hamiltonian.parabolas import with_edges
+from hpcsp.hamiltonian.parabolas import at, farthest, with_edges
 from hpcsp.hamiltonian.section import SectionTerms, between
 from hpcsp.hamiltonian.self_energy import Proximity, SelfEnergy
 from hpcsp.hamiltonian.terms import Hamiltonian
@@ -86,22 +86,32 @@ class Section:
             slopes = np.array([between(wall, vectors) for wall in self.walls])[:, None]
             pairs = np.array([paired(wall) for wall in self.pair_walls])[:, None]
             proximity = Proximity(hamiltonian.parents, hamiltonian.window, ONE_SLICE, slopes, pairs)
-        return Mixture(self, inside, vectors, self.terms.between(vectors), pairing, proximity)
+        terms = self.terms.between(vectors)
+        return Mixture(hamiltonian, inside, terms, pairing, proximity, self, vectors)
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture:
-    """The same between the bands `inside` (indices). Methods take the `edges` of all bands.
+class Terms:
+    """A Hamiltonian between the bands `inside` (indices). Methods take the `edges` of all bands.
 
     `terms` is h₀, h₁ and h₂ without the edges, over (component, band), and `uniform` is Δ.
     """
 
-    section: Section
+    hamiltonian: Hamiltonian
     inside: np.ndarray
-    vectors: np.ndarray
     terms: np.ndarray
     uniform: np.ndarray
     proximity: Proximity | None
+
+    @property
+    def singlet(self) -> np.ndarray:
+        return np.array(self.hamiltonian.singlet, float)
+
+    def extent(self, edges: np.ndarray) -> float:
+        """About the largest filled |k|, in nm⁻¹."""
+        normal = self.normal(edges)
+        k = farthest(normal, 0.0) * np.linspace(-1, 1, 41)
+        return abs(k[np.linalg.eigvalsh(at(normal, k))[:, 0] < 0]).max(initial=0)
 
     def self_energy(self, edges: np.ndarray) -> SelfEnergy:
         if self.proximity is None:
@@ -110,17 +120,14 @@ class Mixture:
 
     def pairing(self, edges: np.ndarray) -> np.ndarray:
         """The fixed Δ in meV; (band, band)."""
-        if self.section.induced is None:
-            return self.uniform
-        gaps = self.section.induced(self.vectors, edges[self.inside])
-        return self.uniform + np.diag(gaps - uniform_gap(self.section.hamiltonian.pairings))
+        return self.uniform
 
     def with_singlet(self, pairing: np.ndarray) -> np.ndarray:
-        return kron(np.array(self.section.hamiltonian.singlet, float), pairing)
+        return kron(self.singlet, pairing)
 
     def normal(self, edges: np.ndarray) -> np.ndarray:
         """`terms` with the edges, about the k at which a state is paired with itself."""
-        phases = self.section.hamiltonian.phases
+        phases = self.hamiltonian.phases
         half = phases[0].momentum / 2 if phases else 0.0
         shift = np.array([[1, half, half**2], [0, 1, 2 * half], [0, 0, 1]])
         return np.tensordot(shift, with_edges(self.terms, edges[self.inside]), 1)
@@ -129,16 +136,33 @@ class Mixture:
         sigma = self.self_energy(edges)
         terms = with_holes(self.normal(edges), np.array([-1, 1, -1])[:, None, None])
         terms[0] += pair_blocks(self.with_singlet(self.pairing(edges)))
-        normal = with_holes(kron(np.eye(self.section.terms.components), sigma.couplings[:, 0]), 1)
+        normal = with_holes(kron(np.eye(len(self.singlet)), sigma.couplings[:, 0]), 1)
         anomalous = pair_blocks(self.with_singlet(sigma.anomalous[:, 0]))
-        sigma = sigma if broadened else sigma.unbroadened()
+        return Bulk(terms, Bath(sigma if broadened else sigma.unbroadened(), normal, anomalous))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Terms):
+    """Those of a `section`, between some scalar `vectors` (vector, site)."""
+
+    section: Section
+    vectors: np.ndarray
+
+    def pairing(self, edges: np.ndarray) -> np.ndarray:
+        if self.section.induced is None:
+            return self.uniform
+        gaps = self.section.induced(self.vectors, edges[self.inside])
+        return self.uniform + np.diag(gaps - uniform_gap(self.hamiltonian.pairings))
+
+    def bulk(self, edges: np.ndarray, broadened: bool = True) -> Bulk:
+        plain = super().bulk(edges, broadened)
         if not self.section.is_band:
-            return Bulk(terms, Bath(sigma, normal, anomalous))
-        turn = np.kron(_EVEN, np.eye(len(self.inside)))
+            return plain
+        turn, bath = np.kron(_EVEN, np.eye(len(self.inside))), plain.bath
         terms, normal, anomalous = (
-            (turn @ m @ turn.conj().T).real for m in (terms, normal, anomalous)
+            (turn @ m @ turn.conj().T).real for m in (plain.terms, bath.normal, bath.anomalous)
         )
-        return EvenBulk(terms, Bath(sigma, normal, anomalous))
+        return EvenBulk(terms, Bath(bath.spectrum, normal, anomalous))
 
     def poles(self, thermal: float) -> Poles:
         highest = HIGHEST if self.section.terms else 5e3 * (20 + 30 * thermal)

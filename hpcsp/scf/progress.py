@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,7 +11,6 @@ from hpcsp.scf.active import ActiveLevels
 from hpcsp.scf.basis import Basis
 from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.problems import FiniteProblem
-from hpcsp.solvers.transverse import ModeSolver
 
 
 @dataclass
@@ -27,8 +27,8 @@ class Progress:
 class Checkpoints:
     """Keeps nothing. `hpcsp.results.checkpoint` keeps files. All methods are collective."""
 
-    def load(self, problem: FiniteProblem, modes: ModeSolver) -> Progress | None:
-        """A problem's loop as it was saved. `modes` has the space that its orbitals are in."""
+    def load(self, problem: FiniteProblem, restore: Callable[..., Basis]) -> Progress | None:
+        """A problem's loop as it was saved. `restore` is `Stages.basis_from`."""
         return None
 
     def save(self, problem: FiniteProblem, progress: Progress, now: bool) -> None:

@@ -29,18 +29,6 @@ BEYOND = 16  # the poles reach this many times the wire's highest level, as a pa
 LEAST_POLE_ERROR = 1e-9  # a fit over so many decades has no more digits
 
 
-def _tail(wire: EffectiveWire) -> np.ndarray:
-    """What the slices miss of each state's share γ/πξ at high k; (slice, orbital, orbital)."""
-    assert wire.self_energy
-    slices, gamma = wire.slices, wire.self_energy.couplings.sum(axis=0)
-    # At high k the states are those of one mass, and two share ln(c/c′)/(c − c′).
-    stiffness, shapes = np.linalg.eigh(wire.stiffness_matrices())
-    excess = np.maximum(abs(np.log(stiffness[:, None] / stiffness[..., None])) / 2, 1e-8)
-    mean = np.sqrt(stiffness[:, None] * stiffness[..., None]) * np.sinh(excess) / excess
-    turned = shapes @ (adjoint(shapes) @ gamma @ shapes / mean) @ adjoint(shapes)
-    return wire.hamiltonian.components * slices.step * slices.missed_tail() / np.pi * turned
-
-
 def whole_poles(comm: Comm, form: Chiral, bath: Bath | None, thermal: float, error: float) -> Poles:
     """Poles for every level of a chain, down to zero energy. Collective."""
     outside = abs(bath.normal).sum(axis=(0, 3)).max() if bath else 0
@@ -86,7 +74,7 @@ class ProximitisedWire(FiniteWire):
                 levels = linear.in_wire(choose(LevelFinder(self.solver, linear.form)))
         with self.monitor.stage("BdG density"):
             poles = whole_poles(self.comm, form, bath, self.thermal, self.pole_error)
-            return form.density(pole_sum(self.comm, form, poles, bath)) + _tail(wire), levels
+            return form.density(pole_sum(self.comm, form, poles, bath)) + wire.missed_tail(), levels
 
     def lowest(self, potential: np.ndarray, count: int) -> Levels:
         """Without broadening. If the wire binds too few, the rest are the parent's, at its edge."""

@@ -12,6 +12,7 @@ from hpcsp.scf.effective import EffectiveWire
 
 # A Fermi sea responds more strongly near 2k_F than a fluid does. Softer terms imitate that.
 SOFT_GRADIENT, SOFT_PRESSURE = 0.3, 0.7
+FAR = 3.0  # meV above the Fermi level
 
 
 def _gaps_and_weights(wire: EffectiveWire) -> tuple[np.ndarray, np.ndarray]:
@@ -44,9 +45,13 @@ class Susceptibility:
     ) -> None:
         occupation = np.maximum(np.einsum("maa->am", density).real, 1e-12)
         edges, (gaps, weights) = np.einsum("maa->am", wire.transverse).real, _gaps_and_weights(wire)
-        one_spin = wire.hopping * (np.pi * occupation) ** 2
+        spinors = len(wire.singlet) == 1  # each of which holds half a band
+        one_spin = wire.hopping * (np.pi * (1 + spinors) * occupation) ** 2
         stiffness = 4 * np.minimum(one_spin, one_spin / 4 + abs(wire.band.zeeman))
         stiffness = SOFT_PRESSURE * stiffness + 2 * (gaps + thermal) + 0.02
+        if spinors:  # far orbitals are filled only as parts of other bands' states
+            across_gap = np.arange(len(edges))[:, None] >= len(edges) - wire.valence
+            stiffness += 2 * np.where(across_gap, abs(edges), np.maximum(edges - FAR, 0))
         apart, surplus = edges[:, None] - edges, occupation - occupation[:, None]
         width = (stiffness + stiffness[:, None]) / 4
         self.between = np.moveaxis(abs(surplus) / np.hypot(apart, width), -1, 0)

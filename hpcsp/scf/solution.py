@@ -15,6 +15,7 @@ from hpcsp.scf.infinite import Bands, load_of
 from hpcsp.scf.mixed_bands import MixedBands
 from hpcsp.scf.mixture import Mixture
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
+from hpcsp.scf.spinor_infinite import SpinorBands, SpinorTerms
 from hpcsp.solvers.levels import Levels
 
 
@@ -22,7 +23,8 @@ from hpcsp.solvers.levels import Levels
 class Solution:
     """`external` and `hartree` are in meV: (site,), or (own slice, site) for a finite wire.
 
-    The `band_edges` of a finite wire are those at its middle.
+    The `band_edges` of a finite wire are those at its middle. Energies are the carriers', so for
+    holes they have the other sign than in results.
     """
 
     greens: Greens
@@ -79,6 +81,30 @@ class HybridSolution(InfiniteSolution):
 
 
 @dataclass(frozen=True)
+class SpinorSolution(InfiniteSolution):
+    """Of a multi-band model. `modes` has one of each Kramers pair; (band, component, site).
+
+    `on_sites` is the `density`, and `band` is only a parabolic band like the model's.
+    """
+
+    bands: SpinorBands  # type: ignore[assignment]
+    modes: np.ndarray
+    on_sites: np.ndarray
+
+    @property
+    def mixture(self) -> SpinorTerms:  # type: ignore[override]
+        return self.bands.terms
+
+    @property
+    def electrons(self) -> np.ndarray:
+        return self.bands.load
+
+    @property
+    def density(self) -> np.ndarray:
+        return self.on_sites
+
+
+@dataclass(frozen=True)
 class FiniteSolution(Solution):
     """`potential` is the Hartree part of `wire`; it and `density` are (slice, orbital, orbital)."""
 
@@ -92,7 +118,7 @@ class FiniteSolution(Solution):
     @property
     def effective_potential(self) -> np.ndarray:
         """`Veff` in meV; (slice, orbital)."""
-        return np.einsum("maa->ma", self.wire.transverse).real
+        return self.wire.by_band(np.einsum("maa->ma", self.wire.transverse).real)
 
     @property
     def line_density(self) -> np.ndarray:

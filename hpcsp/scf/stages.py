@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from os import PathLike
 from typing import Any, Self, TypeVar
 
@@ -21,6 +22,7 @@ from hpcsp.electrostatics.floating import (
 from hpcsp.electrostatics.greens import Greens, SlicedGreens
 from hpcsp.electrostatics.table import Table, obtain_table
 from hpcsp.errors import HpcspError
+from hpcsp.hamiltonian.multiband import Multiband
 from hpcsp.hamiltonian.section import SectionTerms
 from hpcsp.hamiltonian.terms import Hamiltonian
 from hpcsp.parallel.monitor import Monitor
@@ -40,12 +42,24 @@ from hpcsp.scf.guesses import Field, Guesses
 from hpcsp.scf.hartree import Hartree, hartree_update
 from hpcsp.scf.mixed_bands import bands_of
 from hpcsp.scf.problems import AuxiliaryProblem, FiniteProblem, InfiniteProblem
+from hpcsp.scf.spinor_basis import SpinorBasis
+from hpcsp.scf.spinor_slices import (
+    SolverAt,
+    SpinorModes,
+    spinor_auxiliary,
+    spinor_modes,
+    spinor_orbitals,
+    stretch_terms,
+)
 from hpcsp.solvers.eigensolver import Eigensolver
+from hpcsp.solvers.spinor_modes import SpinorSolver
 from hpcsp.solvers.transverse import ModeSolver
 from hpcsp.space.grids import Grid, LatticeGrid
 from hpcsp.space.slices import Slices
+from hpcsp.space.spinors import Spinors, SpinorSpace
 
 MOST_KEPT = 3  # results of one stage on one grid
+ROUGH = 0.05  # meV: the tolerance of a first guess
 T = TypeVar("T")
 
 
@@ -157,6 +171,23 @@ class Stages:
 
         return self._result(grid, "mode solver", hamiltonian.auxiliary(), make)
 
+    def spinor_solver(self, grid: Grid, model: Multiband) -> SpinorSolver:
+        """Likewise. A new one starts from the states that the last one on its grid found."""
+        scalar, kept = self.greens(grid).space, self._kept(grid, "spinor solver")
+        last = next((s for s in reversed(kept.values()) if s.space.layout == model.layout), None)
+
+        def make() -> SpinorSolver:
+            space = last.space if last else SpinorSpace(scalar, model.layout)
+            start = last.pool if last else None
+            return SpinorSolver(space, model.operators(space), model.band_edges(space), start)
+
+        return _recall(kept, model, make, 2 + len(model.zoning.cuts))
+
+    def _spinor_solvers(self, problem: AuxiliaryProblem) -> SolverAt:
+        model = problem.hamiltonian.model
+        assert model
+        return lambda x: self.spinor_solver(problem.grid, model.at(x))
+
     def external(self, problem: AuxiliaryProblem) -> External:
         sliced, key = self.sliced(problem.grid, problem.slices), (problem.slices, problem.sources)
 
@@ -181,9 +212,11 @@ class Stages:
             )
         return [found[stretch] for stretch in stretches]
 
-    def _section_interactions(self, problem: AuxiliaryProblem) -> list[np.ndarray | None]:
-        """That of each own slice, likewise."""
-        greens, x = self.greens(problem.grid), self._own_places(problem.slices)
+    def _section_interactions(
+        self, problem: AuxiliaryProblem, x: np.ndarray
+    ) -> list[np.ndarray | None]:
+        """That at each `x`, likewise."""
+        greens = self.greens(problem.grid)
         segments, floating = greens.domain.segments, problem.sources.floating
         if not (problem.interacting and floating):
             return [
@@ -194,20 +227,39 @@ class Stages:
         found = {n: section_interaction(greens, floating, x[first]) for n, first in firsts}
         return [found[stretch] for stretch in stretches]
 
+    def _scalar_wires(
+        self, problem: AuxiliaryProblem, external: np.ndarray, start: np.ndarray | None
+    ) -> Auxiliary:
+        x = self._own_places(problem.slices)
+        with together(self.comm):
+            own = self.cross_sections(problem), self._section_interactions(problem, x)
+        return solve_auxiliary(self.comm, *own, external, problem.tolerance, self.monitor, start)
+
+    def _spinor_wires(
+        self, problem: AuxiliaryProblem, external: np.ndarray, start: np.ndarray | None
+    ) -> Auxiliary:
+        def interaction(x: float) -> np.ndarray | None:
+            return self._section_interactions(problem, np.array([x]))[0]
+
+        # Unscreened, dozens of bands may be filled, and the potential may seem to span the gap.
+        rough = replace(problem, tolerance=ROUGH)
+        start = self._scalar_wires(rough, external, start).hartree
+        solvers = self._spinor_solvers(problem)
+        return spinor_auxiliary(
+            self.comm, problem, solvers, interaction, external, start, self.monitor
+        )
+
     def auxiliary(self, problem: AuxiliaryProblem) -> Auxiliary:
         """Stage 2: the slices' self-consistent potentials."""
         greens, slices = self.greens(problem.grid), problem.slices
 
         def make() -> Auxiliary:
-            last = self.guesses.auxiliary
+            last, comm = self.guesses.auxiliary, self.comm
             with self.monitor.stage("auxiliary wires"):
-                with together(self.comm):
-                    own = self.cross_sections(problem), self._section_interactions(problem)
                 external = self.external(problem).on_slices
-                start = last.on(self.comm, greens.space, slices) if last else None
-                auxiliary = solve_auxiliary(
-                    self.comm, *own, external, problem.tolerance, self.monitor, start
-                )
+                start = last.on(comm, greens.space, slices) if last else None
+                solve = self._spinor_wires if problem.hamiltonian.model else self._scalar_wires
+                auxiliary = solve(problem, external, start)
             self.guesses.auxiliary = Field(auxiliary.hartree, greens.space.sites, slices)
             return auxiliary
 
@@ -222,6 +274,9 @@ class Stages:
         def make() -> TransverseModes:
             space, wanted = self.greens(problem.grid).space, max(count, self.spare_orbitals)
             with self.monitor.stage("auxiliary wires"):
+                if problem.hamiltonian.model:
+                    given = self._spinor_solvers(problem), auxiliary, wanted + 1, self.monitor
+                    return spinor_modes(self.comm, problem, *given)
                 wire = self.comm, space, self.cross_sections(problem), auxiliary
                 return find_modes(*wire, wanted, problem.tolerance, self.monitor)
 
@@ -232,17 +287,40 @@ class Stages:
 
         def make() -> Basis:
             modes, auxiliary = self.modes(problem, count), self.auxiliary(problem)
-            space = self.greens(problem.grid).space
-            wire, hamiltonian = (self.comm, space, problem.slices), problem.hamiltonian
+            space, common = self.greens(problem.grid).space, {}
             orbitals = np.ascontiguousarray(modes.shapes[:, :count]), modes.profile
-            if problem.slices.continuum:
-                with self.monitor.stage("auxiliary wires"):
+            with self.monitor.stage("auxiliary wires"):
+                if isinstance(modes, SpinorModes):
+                    orbitals = spinor_orbitals(self.comm, problem, modes, count)
+                    common = {"pool": modes.pool.vectors}
+                elif problem.slices.continuum:
+                    wire, window = (self.comm, space, problem.slices), problem.hamiltonian.window
                     own = self.cross_sections(problem), auxiliary, modes
-                    orbitals = enriched(*wire, *own, count, problem.thermal, hamiltonian.window)
-            confinement = hamiltonian.confinement(space)
-            return Basis(*wire, confinement, auxiliary, *orbitals, modes.energies[:, : count + 1])
+                    orbitals = enriched(*wire, *own, count, problem.thermal, window)
+                energies = modes.energies[:, : count + 1]
+                return self.basis_from(problem, auxiliary, *orbitals, energies, common)
 
         return self._result(problem.grid, "basis", (problem, count), make)
+
+    def basis_from(
+        self,
+        problem: AuxiliaryProblem,
+        auxiliary: Auxiliary,
+        shapes: np.ndarray,
+        profile: np.ndarray,
+        energies: np.ndarray,
+        common: Mapping[str, np.ndarray],
+    ) -> Basis:
+        """A problem's basis with these arrays, as a checkpoint keeps them."""
+        space, hamiltonian = self.greens(problem.grid).space, problem.hamiltonian
+        given = auxiliary, shapes, profile, energies
+        whole = self.comm, space, problem.slices, hamiltonian.confinement(space), *given
+        if hamiltonian.model is None:
+            return Basis(*whole)
+        solvers = self._spinor_solvers(problem)
+        pool = Spinors(solvers(0.0).space, common["pool"])
+        terms = stretch_terms(pool, hamiltonian.cuts, solvers)
+        return SpinorBasis(*whole, pool, terms, hamiltonian.model.matrices.reversal)
 
     def hartree(self, problem: FiniteProblem, basis: Basis) -> Hartree:
         """The Hartree update in a basis, which may have come from a checkpoint."""

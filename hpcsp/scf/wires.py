@@ -11,6 +11,7 @@ from hpcsp.errors import Interrupted
 from hpcsp.parallel.shares import resample
 from hpcsp.parallel.together import on_root
 from hpcsp.scf.basis import Basis, bare_wire
+from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.finite import Filled, FiniteWire
 from hpcsp.scf.guesses import Field
 from hpcsp.scf.infinite import Bands, InfiniteWire
@@ -20,8 +21,10 @@ from hpcsp.scf.mixing import Forgetful
 from hpcsp.scf.problems import FiniteProblem, InfiniteProblem
 from hpcsp.scf.progress import Checkpoints, Progress
 from hpcsp.scf.proximitised import ProximitisedWire
-from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution
-from hpcsp.scf.stages import Stages
+from hpcsp.scf.solution import AnySolution, FiniteSolution, InfiniteSolution, SpinorSolution
+from hpcsp.scf.spinor_basis import SpinorBasis
+from hpcsp.scf.spinor_infinite import SpinorBands, SpinorWire
+from hpcsp.scf.stages import ROUGH, Stages
 from hpcsp.scf.strong import solve_strong
 
 
@@ -70,6 +73,46 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
         return solve_strong(comm, weak, nu if full else None, monitor) if problem.shell else weak
 
 
+def solve_spinors(stages: Stages, problem: InfiniteProblem) -> SpinorSolution:
+    """An infinite wire of a multi-band model."""
+    comm, monitor, greens = stages.comm, stages.monitor, stages.greens(problem.grid)
+    external, hamiltonian = line_external(problem.sources, greens), problem.hamiltonian
+    nu = None if problem.interaction == "none" else stages.line_interaction(problem)[0]
+    band = bands_of(hamiltonian.auxiliary(), greens.space, problem.thermal, exact=False)
+    guess, model = stages.guesses.infinite, hamiltonian.model
+    assert model
+
+    def iterate() -> tuple[Step[SpinorBands], np.ndarray, np.ndarray, np.ndarray]:
+        start = guess.on(comm, greens.space) if guess else np.zeros(len(external))
+        if nu is not None and not guess:
+            rough = infinite_wire(stages, replace(problem, tolerance=ROUGH))
+            start = list(rough.solve(band, external, nu, start))[-1].state.hartree
+        solver = stages.spinor_solver(problem.grid, model)
+        wire = SpinorWire(solver, hamiltonian, problem.thermal, problem.tolerance)
+        for step in wire.solve(external, nu, start, problem.max_iterations):
+            monitor.iteration(
+                step.number, step.residual, f"{step.state.load.sum():.6g} carriers/nm"
+            )
+        pairs = max(problem.levels, step.state.terms.modes // 2)
+        found = solver.solve(external + step.state.hartree, pairs, None, wire.error)
+        modes = solver.space.on_sites(found.pool.mixed(found.modes[::2]))
+        return (
+            step,
+            found.edges,
+            modes,
+            solver.space.from_loads(step.state.load),
+        )
+
+    with monitor.stage("infinite wire"):
+        last, edges, *arrays = on_root(comm, iterate)
+    hartree = last.state.hartree
+    stages.guesses.infinite = Field(hartree, greens.space.sites) if last.converged else None
+    status = last.converged, last.number, last.residual
+    return SpinorSolution(
+        greens, *status, external, hartree, edges, problem, band, last.state, *arrays
+    )
+
+
 def finite_wire(
     stages: Stages, problem: FiniteProblem, basis: Basis, on_sites: np.ndarray
 ) -> FiniteWire:
@@ -77,7 +120,11 @@ def finite_wire(
 
     Terms with a slope of the potential see the one `on_sites`, (own slice, site) in meV.
     """
-    bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing, on_sites)
+    if isinstance(basis, SpinorBasis):
+        with stages.monitor.stage("auxiliary wires"):
+            bare: EffectiveWire = basis.wire(problem.hamiltonian, problem.thermal)
+    else:
+        bare = bare_wire(problem.hamiltonian, basis, problem.orbital_mixing, on_sites)
     hartree = stages.hartree(problem, basis) if problem.interaction == "full" else None
     settings = problem.thermal, problem.tolerance, stages.monitor
     kind = ProximitisedWire if problem.hamiltonian.parents else FiniteWire
@@ -92,7 +139,7 @@ def _guess(stages: Stages, problem: FiniteProblem, basis: Basis) -> np.ndarray:
 
 def _begin(stages: Stages, problem: FiniteProblem, checkpoints: Checkpoints) -> Progress:
     """The loop's first potential: from a checkpoint, or else a guess."""
-    if saved := checkpoints.load(problem, stages.mode_solver(problem.grid, problem.hamiltonian)):
+    if saved := checkpoints.load(problem, stages.basis_from):
         stages.monitor.note(f"Going on from the checkpoint after iteration {saved.done}")
         return saved
     basis = stages.basis(problem.auxiliary, problem.orbitals)
@@ -147,9 +194,17 @@ def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = No
         nearest = slices.count // 2 if x is None else abs(slices.x - x).argmin()
         return solution.effective_potential[nearest]
     x, potential = section_at(stages, solution, x)
-    modes = stages.mode_solver(problem.grid, problem.hamiltonian.at(x))
-    count = min(max(problem.levels, problem.orbitals), modes.size)
-    return on_root(stages.comm, lambda: modes.solve(potential[0], count, 1e-5)[0])
+    here, count = problem.hamiltonian.at(x), max(problem.levels, problem.orbitals)
+
+    def edges() -> np.ndarray:
+        if here.model:
+            solver = stages.spinor_solver(problem.grid, here.model)
+            return solver.solve(potential[0], count, None, 1e-5).edges
+        modes = stages.mode_solver(problem.grid, here)
+        return modes.solve(potential[0], min(count, modes.size), 1e-5)[0]
+
+    with stages.monitor.stage("analysis"):
+        return on_root(stages.comm, edges)
 
 
 def _settle(
@@ -213,5 +268,5 @@ def solve_wire(
     stages: Stages, problem: FiniteProblem | InfiniteProblem, checkpoints: Checkpoints | None = None
 ) -> AnySolution:
     if isinstance(problem, InfiniteProblem):
-        return solve_infinite(stages, problem)
+        return (solve_spinors if problem.hamiltonian.model else solve_infinite)(stages, problem)
     return solve_finite(stages, problem, checkpoints)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import toeplitz
@@ -11,6 +12,23 @@ from scipy.linalg.lapack import zgbsv
 
 from hpcsp.errors import SolverError
 from hpcsp.solvers.chain import Chain, adjoint
+
+
+@dataclass(frozen=True)
+class Contact:
+    """What a lead does at one energy to the wire's last slices before it, the very last one last.
+
+    `self_energy` is (slice, row, slice, row). `coupling` (slice, row, channel) is the W of
+    i(Σ − Σ†) = WW†, for open channels with these `charges`.
+    """
+
+    self_energy: np.ndarray
+    coupling: np.ndarray
+    charges: np.ndarray
+
+
+class Lead(Protocol):
+    def contact(self, energy: float) -> Contact: ...
 
 
 @dataclass(frozen=True)
@@ -52,6 +70,15 @@ class Channels:
         onward = links @ after @ np.linalg.inv(before)
         return self.charges[:, None, None] * onward, passing.any(axis=1)
 
+    def contact(self, energy: float) -> Contact:
+        each, passing = self.self_energies(energy)
+        whole = np.einsum("iac,cij->jiac", self.modes, each) @ adjoint(self.modes)[:, None]
+        widths, shapes = np.linalg.eigh(-2 * each[passing].imag)
+        along = (shapes[..., -1] * np.sqrt(abs(widths[:, -1:]))).T
+        along *= np.where(along[-1] < 0, -1, 1)
+        coupling = along[:, None] * self.modes[..., passing]
+        return Contact(whole.transpose(1, 2, 0, 3), coupling, self.charges[passing])
+
 
 @dataclass(frozen=True)
 class Scattering:
@@ -90,7 +117,7 @@ class OpenWire:
     def __init__(
         self,
         bdg: Chain,
-        leads: Sequence[Channels],
+        leads: Sequence[Lead],
         local: Callable[[float], np.ndarray] | None = None,
     ) -> None:
         matrix, self.leads, self.local = bdg.to_sparse().tocoo(), leads, local
@@ -111,19 +138,13 @@ class OpenWire:
         couplings, leads, charges = [], [], []
         for end, lead in enumerate(self.leads):
             first, order = end * (self.size - n), slice(None, None, 1 if end else -1)
-            each, passing = lead.self_energies(energy)
-            each, modes = each[:, order, order], lead.modes[order]
-            self_energy = np.einsum("iac,cij->jiac", modes, each) @ adjoint(modes)[:, None]
-            self_energy = self_energy.transpose(1, 2, 0, 3).reshape(n, n)
-            banded[2 * self.width + row - column, first + column] -= self_energy
-            widths, shapes = np.linalg.eigh(-2 * each[passing].imag)
-            coupling = np.zeros((self.size, passing.sum()), modes.dtype)
-            along = (shapes[..., -1] * np.sqrt(abs(widths[:, -1:]))).T
-            along *= np.where(along[0] < 0, -1, 1)
-            coupling[first : first + n] = (along[:, None] * modes[..., passing]).reshape(n, -1)
-            couplings.append(coupling)
-            leads += [end] * passing.sum()
-            charges += list(lead.charges[passing])
+            contact = lead.contact(energy)
+            self_energy, count = contact.self_energy[order, :, order], len(contact.charges)
+            banded[2 * self.width + row - column, first + column] -= self_energy.reshape(n, n)
+            couplings.append(np.zeros((self.size, count), contact.coupling.dtype))
+            couplings[-1][first : first + n] = contact.coupling[order].reshape(n, count)
+            leads += [end] * count
+            charges += list(contact.charges)
         coupling = np.hstack(couplings)
         *_, waves, failed = zgbsv(self.width, self.width, banded, coupling, overwrite_ab=True)
         matrix = np.eye(len(leads)) - 1j * adjoint(coupling) @ waves

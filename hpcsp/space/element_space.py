@@ -75,13 +75,14 @@ class ElementSpace(Space):
         return self.load(values * self._roots)
 
     @cached_property
-    def _derivatives(self) -> list[sparse.csr_matrix]:
+    def derivatives(self) -> list[sparse.csr_matrix]:
+        """As `values`, along y and along z."""
         barycentric = np.tile(self._barycentric, (len(self.cells), 1))
         frames, degree = self.elements.frames(self._cell_of), self.elements.degree
         return [self._on_points(shape_slopes(degree, barycentric, frames[..., n])) for n in (0, 1)]
 
     def slopes(self, amplitudes: np.ndarray, axis: int) -> np.ndarray:
-        rows = self._derivatives[axis] @ amplitudes.reshape(-1, len(self.sites)).T
+        rows = self.derivatives[axis] @ amplitudes.reshape(-1, len(self.sites)).T
         return rows.T.reshape(*amplitudes.shape[:-1], len(self._roots))
 
     def field_slopes(self, field: np.ndarray, axis: int) -> np.ndarray:
@@ -95,7 +96,7 @@ class ElementSpace(Space):
         self, weight: Weight | None = None, left: int | None = None, right: int | None = None
     ) -> sparse.csr_matrix:
         def acted(axis: int | None) -> sparse.csr_matrix:
-            return self.values if axis is None else -1j * self._derivatives[axis]
+            return self.values if axis is None else -1j * self.derivatives[axis]
 
         weights = np.ones(len(self._roots)) if weight is None else weight
         if callable(weights):

@@ -87,11 +87,16 @@ class Slices:
         a symmetric part, of which ∂ has none.
         """
         weights = self.weights(power)
-        stencil = np.repeat(weights[:, None], self.count, axis=1)
-        for d, m in np.ndindex(self.reach, self.reach) if self.continuum and walls else ():
-            if power == 2 and 2 * m + d < self.reach:
-                stencil[d, [m, self.count - 1 - m - d]] -= weights[2 * m + d + 1]
-        return stencil
+        mirrored = self.continuum and walls and power == 2
+        return weights[:, None] - mirrored * self.images(weights).sum(axis=0)
+
+    def images(self, weights: np.ndarray) -> np.ndarray:
+        """The `weights` of slices' mirror images in each wall; (2, reach + 1, slice)."""
+        images = np.zeros((2, self.reach + 1, self.count))
+        for d, m in np.ndindex(self.reach, self.reach):
+            if 2 * m + d < self.reach:
+                images[0, d, m] = images[1, d, self.count - 1 - m - d] = weights[2 * m + d + 1]
+        return images
 
     def varying(self, power: int, steps: Steps | None, walls: bool = True) -> np.ndarray:
         """The `stencil` of f, {f, ∂}/2 or −∂f∂, where f is the rise of some `steps`, or else 1.

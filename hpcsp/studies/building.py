@@ -35,7 +35,8 @@ def element_grid(device: Device, level: int) -> ElementGrid:
     assert asked
     size = asked.element_size or element_size(device.geometry, device.layout.outline)
     lower = int(asked.energy >= ROUGH and not asked.degree)
-    degree = asked.degree - 1 if asked.degree else 3 - lower
+    # With wall layers the carriers' envelopes are one degree lower than the mesh.
+    degree = asked.degree - 1 if asked.degree else 3 - lower + device.geometry.wall_layers
     grading = -lower if asked.grading is None else asked.grading - 1
     highest = asked.degree or (6 if asked.element_size else HIGHEST_DEGREE)
     size *= 1 if asked.element_size else SHRINK ** max(degree + level - highest, 0)
@@ -75,6 +76,7 @@ def sources_of(device: Device) -> Sources:
         FixedCharge(doping, sheets, tuple(device.impurities.values()), device.chord),
         device.approximations.local_boundaries,
         tuple(getattr(part, "charge", None) for part in device.conductors.values()),
+        device.wire.sign,
     )
 
 

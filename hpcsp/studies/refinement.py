@@ -32,7 +32,8 @@ from hpcsp.studies.tuning import tune
 
 # The error that is taken to be left after a step, over the change that the step made.
 LEFT = {"mesh": 0.2, "slices": 0.5, "orbitals": 0.7}
-LEFT_AT_STEPS = 1.5  # of the slices, which are of second order where the material changes
+# Where the material changes, the slices are of second order; or of first, with several bands.
+LEFT_AT_STEPS = 1.5, 3.3
 BUDGET = {"mesh": 0.4, "slices": 0.3, "orbitals": 0.3}  # of the accuracy; what one saves goes on
 SLICE_STEP, ORBITAL_STEP = 1.3, 1.45
 ROUGH_LOOP = 0.1  # of the accuracy: the loop's tolerance in solves that are only compared with
@@ -69,7 +70,8 @@ class Ladder:
             "slices": not adapt or device.lattice.slice is not None,
             "orbitals": device.solver.orbitals is not None,
         }
-        self.left = LEFT | ({"slices": LEFT_AT_STEPS} if hamiltonian_of(device).cuts else {})
+        at_steps = LEFT_AT_STEPS[device.wire.multiband]
+        self.left = LEFT | ({"slices": at_steps} if hamiltonian_of(device).cuts else {})
         self.first = Resolution(element_grid(device, 0))
         if device.wire.length:
             self.survey = survey(stages, device)

@@ -12,6 +12,7 @@ from hpcsp.analysis.accuracy import accuracy_warnings
 from hpcsp.analysis.basics import basis_arrays
 from hpcsp.analysis.findings import Findings
 from hpcsp.analysis.requested import analyse
+from hpcsp.analysis.spinor_basics import spinor_shapes
 from hpcsp.device.device import Device
 from hpcsp.device.doubts import doubts
 from hpcsp.electrostatics.cache import greens_path
@@ -24,6 +25,7 @@ from hpcsp.results.record import Record
 from hpcsp.scf.problems import InfiniteProblem
 from hpcsp.scf.progress import Checkpoints
 from hpcsp.scf.solution import AnySolution, FiniteSolution
+from hpcsp.scf.spinor_basis import SpinorBasis
 from hpcsp.scf.stages import Stages
 from hpcsp.scf.wires import solve_wire
 from hpcsp.space.grids import Grid
@@ -73,7 +75,11 @@ def solve_point(
 
     with stages.monitor.stage("analysis"):
         analyse(stages, device, solution, solve_alike, found)
-    shared = basis_arrays(comm, solution).arrays if isinstance(solution, FiniteSolution) else {}
+    shared = Findings()
+    if isinstance(solution, FiniteSolution):
+        shared = basis_arrays(comm, solution)
+        if isinstance(solution.basis, SpinorBasis):
+            spinor_shapes(solution.basis, shared)
     summary = {
         "parameters": dict(parameters),
         "converged": bool(solution.converged and found.converged),
@@ -82,7 +88,7 @@ def solve_point(
         **found.summary,
         "warnings": [*doubts(given), *accuracy_warnings(solution), *found.warnings],
     }
-    return Record(comm.bcast(summary), device.to_dict(), found.arrays, shared)
+    return Record(comm.bcast(summary), device.to_dict(), found.arrays, shared.arrays)
 
 
 class Solver:

@@ -13,6 +13,7 @@ from hpcsp.device.device import Device
 from hpcsp.geometry.graded_mesh import element_size
 from hpcsp.hamiltonian.listing import Materials, vector_potential
 from hpcsp.scf.problems import FiniteProblem
+from hpcsp.scf.spinor_chain import false_band_lift
 from hpcsp.scf.stages import Stages
 from hpcsp.studies.building import (
     Resolution,
@@ -69,7 +70,8 @@ def survey(stages: Stages, device: Device) -> Survey:
     uniform = bool(np.ptp(edges[:, 0]) < asked.energy) and not hamiltonian.cuts
     orbitals = max(filled + (1 if uniform else 3), device.tuning.band + 1 if device.tuning else 0)
     orbitals = max(orbitals, coupled_bands(stages, problem) + (0 if uniform else 2))
-    if hamiltonian.auxiliary().at(length / 2).with_elements():
+    gapped = hamiltonian.model and hamiltonian.model.layout.valence
+    if not gapped and (hamiltonian.model or hamiltonian.auxiliary().at(length / 2).with_elements()):
         orbitals += 1 + filled // 2  # for their shapes to follow k
     if device.lattice.slice:
         return Survey(first_resolution(device).slices.count, orbitals, uniform)
@@ -81,6 +83,10 @@ def survey(stages: Stages, device: Device) -> Survey:
     shift = abs(vector_potential(device).component(0, *device.layout.outline.corners.T)).max() / 2
     energy = (math.sqrt(energy) + math.sqrt(band.stiffness) * shift) ** 2
     phase = min((560 * allowed / energy) ** (1 / 6), 1.2)
+    if gapped:  # Wilson's term is larger
+        phase = min(
+            phase, 2 * (allowed / false_band_lift(-edges.min(), problem.thermal)) ** (1 / 6)
+        )
     smooth = uniform or device.geometry.decay  # a thin well's elements are small for its own sake
     step = min(phase * math.sqrt(band.stiffness / energy), size * (0.8 if smooth else 0.5))
     step = min([step, *_axial_steps(device)])

@@ -79,7 +79,7 @@ def tune(
         trials.append((voltage, excess))
         if abs(excess) < tolerance:
             break
-        voltage = _next_voltage(trials)
+        voltage = _next_voltage([(v, device.wire.sign * e) for v, e in trials])
     stages.guesses.tuned[key, asked.band] = voltage
     found.report(tuned_voltage=voltage)
     found.store("tuning_voltages", [v for v, _ in trials], "mV", "trial")

@@ -80,7 +80,13 @@ def _middle_bands(point: Point) -> tuple[np.ndarray, np.ndarray]:
     if not point.finite:
         return point["band_edges"], point["orbitals"]
     middle = len(point["x"]) // 2
-    return point["effective_potential"][middle], point["orbitals"][point["profile"][middle]]
+    edges, shapes = (
+        point["effective_potential"][middle],
+        point["orbitals"][point["profile"][middle]],
+    )
+    if "spinors" in point:
+        shapes = np.tensordot(shapes[: 2 * len(edges) : 2], point["spinors"], 1)
+    return point.device.wire.sign * edges, shapes
 
 
 def orbitals(point: Point) -> Figure:
@@ -89,8 +95,10 @@ def orbitals(point: Point) -> Figure:
     shapes = shapes / np.sqrt(point._unit_area)
     columns = min(len(edges), 4)
     figure, axes = panels(-(-len(edges) // columns), columns, 1.9, sharex=True, sharey=True)
-    top, turning = abs(shapes).max(), np.iscomplexobj(shapes)
-    shapes = abs(shapes) if turning else shapes
+    turning = np.iscomplexobj(shapes)
+    if turning:
+        shapes = np.linalg.norm(shapes.reshape(len(shapes), -1, shapes.shape[-1]), axis=1)
+    top = abs(shapes).max()
     for number, panel in enumerate(axes[: len(edges)]):
         shape = shapes[number] * np.sign(shapes[number][abs(shapes[number]).argmax()])
         image = draw_map(panel, point, shape, cmap="RdBu_r", vmin=-top, vmax=top)
@@ -174,8 +182,9 @@ def effective_potential(point: Point) -> Figure | None:
     upper.set_ylabel(r"$V_\mathrm{eff}$ (meV)")
     if count <= len(COLOURS):
         upper.legend(title="Orbital", ncol=min(count, 4))
+    carriers = "Holes" if point.device.wire.holes else "Electrons"
     lower.plot(x, 1e3 * point["line_density"], color="k")
-    lower.set(xlabel="$x$ (nm)", ylabel="Electrons per µm", xlim=(0, x[0] + x[-1]))
+    lower.set(xlabel="$x$ (nm)", ylabel=f"{carriers} per µm", xlim=(0, x[0] + x[-1]))
     lower.set_ylim(bottom=0)
     return figure
 

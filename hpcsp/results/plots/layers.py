@@ -41,9 +41,9 @@ def top_view(device: Device) -> Figure | None:
 
 def _steps(axes: Any, device: Device, pieces: list[tuple[float, float, str]]) -> None:
     """Each piece is a range on the axis, and the key of the semiconductor there."""
-    constants, last = device.semiconductors, None
+    constants, last, sign = device.semiconductors, None, device.wire.sign
     for start, end, key in sorted(pieces):
-        edge = constants[key].band_offset
+        edge = sign * constants[key].band_offset
         joined = last is not None and abs(last[0] - start) < 1e-3
         axes.plot(
             [start, start, end], [last[1] if last and joined else edge, edge, edge], color="k"
@@ -51,11 +51,12 @@ def _steps(axes: Any, device: Device, pieces: list[tuple[float, float, str]]) ->
         table = device.further_semiconductors.get(key, device.wire)
         label = literal(table.material or key.rpartition(".")[2])
         middle = np.clip([start, end], *axes.get_xlim()).mean()
-        side = -1 if edge > np.mean([constants[piece[2]].band_offset for piece in pieces]) else 1
+        mean = sign * np.mean([constants[piece[2]].band_offset for piece in pieces])
+        side = -1 if edge > mean else 1
         look = {"ha": "center", "va": "bottom" if side > 0 else "top", "rotation": 90, "size": 6}
         axes.annotate(label, (middle, edge), (0, 3 * side), textcoords="offset points", **look)
         last = end, edge
-    axes.set_ylabel("Conduction band edge (meV)")
+    axes.set_ylabel(f"{'Conduction' if sign > 0 else 'Valence'} band edge (meV)")
     axes.margins(y=0.1)
 
 
