@@ -108,8 +108,13 @@ class MixedBands(Band):
         assert self.mixture
         bands = self.fixed(modes, edges)
         gammas = np.einsum("jmaa->a", self.mixture.self_energy(edges).couplings).real
-        for number, gamma in enumerate(gammas[: len(self.own)]):
-            bands[number] = bands[number].with_gap(bands[number].gap + max(gamma, 0))
+        # A phase that turns weakens a uniform gap, which moves where a spin's band starts to fill.
+        own = len(self.own)
+        lost = uniform_gap(self.section.hamiltonian.pairings) - np.linalg.norm(
+            self.mixture.uniform[:own, :own], axis=1
+        )
+        for number, change in enumerate(np.maximum(gammas[:own], 0) - np.round(lost, 12)):
+            bands[number] = bands[number].with_gap(max(bands[number].gap + change, 0))
         return bands
 
     def remainder(self, modes: np.ndarray, edges: np.ndarray) -> np.ndarray | None:

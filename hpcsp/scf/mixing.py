@@ -6,6 +6,8 @@ import numpy as np
 
 from hpcsp.parallel.shares import Comm
 
+ASTRAY = 10.0  # times the least residual: the history is then forgotten
+
 
 def as_reals(array: np.ndarray) -> np.ndarray:
     """Flat, with any imaginary parts among the real ones, for dot products."""
@@ -29,6 +31,10 @@ class Anderson:
 
     def mix(self, given: np.ndarray, aim: np.ndarray) -> np.ndarray:
         """The next input, after a pass in the `given` potential has pointed to `aim`."""
+        sizes = [np.linalg.norm(each) for each in (*self.residuals, aim - given)]
+        if len(sizes) > 3 and sizes[-1] > ASTRAY * min(sizes):
+            # Slopes from across a kink mislead, and each wrong step would make the next longer.
+            self.inputs, self.residuals = [], []
         self.inputs = [*self.inputs[-self.depth :], as_reals(given)]
         self.residuals = [*self.residuals[-self.depth :], as_reals(aim - given)]
         best, residual = self.inputs[-1], self.residuals[-1]
