@@ -137,6 +137,10 @@ def test_the_strips_gaps(changes, gap):
     """From a basis of sines."""
     point = solve(STRIP, changes)
     assert point.gap == pytest.approx(gap, abs=0.002) and point.invariant == -1
+    # At k = 0 the term in k_y can be gauged away, and lowers every band by mα²/2ħ².
+    edges = KINETIC / 0.023 * (np.pi / 80) ** 2 * np.array([0, 3, 8, 15])
+    lowered = bool(changes) * 30**2 * 0.023 / (4 * KINETIC)
+    np.testing.assert_allclose(point.band_edges[:4], edges - lowered, rtol=0, atol=0.002)
 
 
 @pytest.mark.parametrize("ranks", [2, 3])

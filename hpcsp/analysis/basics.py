@@ -27,8 +27,8 @@ def _dispersion(
 ) -> None:
     """The first `shown` bands without pairing, where they are no parabolas."""
     terms = with_edges(terms, edges)
-    k = 1.1 * farthest(terms[:, :: len(edges), :: len(edges)], max(edges[0], 0) + 3)
-    k = np.linspace(0, k, K_POINTS) if even else np.linspace(-k, k, 2 * K_POINTS - 1)
+    end = 1.1 * farthest(terms[:, :: len(edges), :: len(edges)], max(edges[0], 0) + 3)
+    k = np.linspace(0, end, K_POINTS) if even else np.linspace(-end, end, 2 * K_POINTS - 1)
     branches = shown * terms.shape[1] // len(edges)
     found.store("normal_k", k, "nm^-1", "k")
     found.store(
@@ -38,7 +38,7 @@ def _dispersion(
 
 def infinite_basics(solution: InfiniteSolution, found: Findings) -> None:
     bands, problem, space = solution.bands, solution.problem, solution.greens.space
-    edges = bands.edges[bands.true]
+    edges = solution.band_edges
     found.report(band_edges=np.sort(edges)[: problem.levels], line_density=solution.electrons.sum())
     unit = space_arrays(space, found)
     found.store("band_edges", edges, "meV", "band")

@@ -107,7 +107,9 @@ def infinite_couplings(
     `g_factors` are the semiconductors', on the points.
     """
     hamiltonian, levels = solution.problem.hamiltonian, solution.problem.levels
-    modes, edges = solution.bands.modes[solution.bands.true], solution.band_edges
+    modes, edges = (
+        each[solution.bands.true] for each in (solution.bands.modes, solution.bands.edges)
+    )
     space = solution.greens.space
     walls = (space.wall_slopes(interface.contact) for interface in hamiltonian.interfaces)
     slopes = np.array([between(wall, modes) for wall in walls])[:, None]
@@ -147,7 +149,7 @@ def finite_couplings(solution: FiniteSolution, found: Findings) -> None:
     """The bands' gaps in the middle slice. Collective."""
     wire, basis, middle = solution.wire, solution.basis, len(solution.density) // 2
     if isinstance(wire.proximity, Proximity):
-        fixed = np.linalg.norm(wire.pairing[middle, 0])
+        fixed = float(np.linalg.norm(wire.pairing[middle, 0]))
         gaps = _of_self_energy(solution, wire.proximity, wire.transverse, fixed, found)[1]
     else:
         interfaces, gaps = wire.hamiltonian.interfaces, abs(wire.pairing[middle].diagonal())

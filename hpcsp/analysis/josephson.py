@@ -71,8 +71,10 @@ def _infinite_slopes(solution: InfiniteSolution) -> list[float]:
 
 def junction_currents(comm: Comm, device: Device, solution: AnySolution) -> np.ndarray:
     """In nA, or nA/nm in an infinite wire; (junction,)."""
-    finite = isinstance(solution, FiniteSolution)
-    slopes = _finite_slopes(comm, solution) if finite else _infinite_slopes(solution)
+    if isinstance(solution, FiniteSolution):
+        slopes = _finite_slopes(comm, solution)
+    else:
+        slopes = _infinite_slopes(solution)
     by_name = {
         p.name: slope for p, slope in zip(solution.problem.hamiltonian.phases, slopes, strict=True)
     }

@@ -63,7 +63,7 @@ class BandModel(Table):
         k = np.array(np.meshgrid(steps, steps, steps)).reshape(3, -1)
         k = k[:, abs(k).max(axis=0) == 1]
         unit = dict(zip("xyz", k / np.linalg.norm(k, axis=0), strict=True))
-        blocks = (np.multiply.outer(unit[a] * unit[b], self.term(a + b)) for a, b in POWERS[4:])
+        blocks = (np.multiply.outer(unit[p[0]] * unit[p[1]], self.term(p)) for p in POWERS[4:])
         return np.linalg.eigvalsh(sum(blocks)[:, part, part])  # type: ignore[index]
 
     @property
@@ -99,7 +99,7 @@ class BandModel(Table):
             raise Mistake("terms", f"has over {MOST_COMPONENTS} components. Use fewer bands")
         if not (_same(reversal @ reversal.conj().T, unit) and _same(reversal, -reversal.T)):
             raise Mistake("time_reversal", "must be unitary and antisymmetric, as iσy is. Mend it")
-        signed = [(f"terms.{p}", m, -1 if p in "xyz" else 1) for p, m in self.terms.items()]
+        signed = [(f"terms.{p}", m, -1 if p in POWERS[1:4] else 1) for p, m in self.terms.items()]
         for key, given, sign in signed + [("spin", m, -1) for m in self.spin or ()]:
             if (matrix := np.array(given)).shape != unit.shape:
                 raise Mistake(key, f"must have {len(unit)} rows, as time_reversal has. Mend it")

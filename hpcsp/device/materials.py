@@ -62,8 +62,8 @@ VALENCE_ONLY = {"Ge": (296.0, 16.2), "Si": (44.0, 11.7)}  # Δ_so in meV, and th
 CATIONS, ANIONS = ("In", "Ga", "Al"), ("As", "Sb", "P")
 _ELEMENT = r"(In|Ga|Al|As|Sb|P)(\d*\.?\d+)?"
 _HOW = (
-    f'Use {", ".join([*BINARIES, *VALENCE_ONLY])} or an alloy such as "In0.75Ga0.25As", or leave it out and give '
-    "mass and permittivity"
+    f'Use {", ".join([*BINARIES, *VALENCE_ONLY])} or an alloy such as "In0.75Ga0.25As", '
+    "or leave it out and give mass and permittivity"
 )
 
 
@@ -72,12 +72,13 @@ class Material:
     """`edge` is the conduction band's over InSb's valence band, in meV.
 
     `gap` and `split` are E_g and Δ_so in meV, and `momentum` is Kane's P in meV nm.
-    `unbowed` names the pairs of its binaries that are mixed linearly, for want of a bowing. `valence` has
-    the first few of `KP_KEYS`. Where only the valence band is known, the rest is NaN.
+    `unbowed` names the pairs of its binaries that are mixed linearly, for want of a bowing.
+    `valence` has the first few of `KP_KEYS`. Where only the valence band is known, the rest is NaN.
     """
 
     name: str
     unbowed: tuple[str, ...]
+    valence: tuple[float, ...]
     mass: float
     permittivity: float
     g_factor: float
@@ -85,7 +86,6 @@ class Material:
     split: float
     momentum: float
     edge: float
-    valence: tuple[float, ...]
 
     @property
     def kp(self) -> dict[str, float]:
@@ -149,7 +149,7 @@ def _material(text: str) -> Material:
         (split, permittivity), valence = VALENCE_ONLY[name], VALENCE_SETS[name]
         mass, g_factor = round(1 / valence[0], 9), -2 * valence[3]
         return Material(
-            name, (), mass, permittivity, g_factor, np.nan, split, np.nan, np.nan, valence
+            name, (), valence, mass, permittivity, g_factor, np.nan, split, *[np.nan] * 2
         )
     if not re.fullmatch(f"(?:{_ELEMENT})+", formula, re.IGNORECASE):
         raise ValueError(f"{text!r} is no known material. {_HOW}")
@@ -164,7 +164,7 @@ def _material(text: str) -> Material:
     numbers = np.round([mass, permittivity, *others, 1e3 * (valence + gap)], 9).tolist()
     shares = ((x * y, c + a) for c, x in cations.items() for a, y in anions.items())
     gammas = np.sum([share * np.array(LUTTINGER[binary]) for share, binary in shares], axis=0)
-    return Material(name, unbowed, *numbers, VALENCE_SETS.get(name, tuple(gammas.tolist())))
+    return Material(name, unbowed, VALENCE_SETS.get(name, tuple(gammas.tolist())), *numbers)
 
 
 def material(name: object) -> Material:

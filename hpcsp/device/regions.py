@@ -84,7 +84,8 @@ class Semiconductor(Table):
         elif wire.bands in HOLES:
             values["mass"] = 1 / kp.get("gamma1", 1)
         values["band_offset"] *= wire.sign
-        return Constants(**values | {"kp": tuple(kp.items())})
+        values["kp"] = tuple(kp.items())
+        return Constants(**values)
 
 
 class Region(Semiconductor):

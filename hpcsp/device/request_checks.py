@@ -74,7 +74,7 @@ def measurements(device: Description) -> Iterator[str]:
         yield f"tuning.band: is not among the orbitals. Raise solver.orbitals to {tuning.band + 2}."
     if device.conductance:
         reach, depth = device.conductance.bias.reach, device.conductance.lead_depth
-        step = device.lattice.slice
+        step = None if device.wire.multiband else device.lattice.slice
         half_band = 2 * KINETIC / device.wire.mass / step**2 if step else math.inf
         if depth is None and reach >= half_band:
             yield (

@@ -107,7 +107,8 @@ def luttinger(
     coefficients[0, 0] = _split_off(kp) + (0 if strain is None else _strained(kp, axes, strain))
     coefficients[1:, 1:] = _dispersion(kp, axes)
     parts = coefficients, _moment(kp, axes, orbital), 2 / 3 * _J, _REVERSAL
-    return BulkBands(*(part[..., :count, :count] for part in parts))
+    coefficients, moment, spin, reversal = (part[..., :count, :count] for part in parts)
+    return BulkBands(coefficients, moment, spin, reversal)
 
 
 def kane(

@@ -86,7 +86,9 @@ def _zeeman(device: Device, each: Constants, tesla: float | None) -> np.ndarray:
     field, direction = device.conditions.field, np.array(device.conditions.direction)
     if tesla is None and (field is None or device.axial):
         return device.zeeman_for(each.g_factor) * direction
-    return BOHR_MAGNETON / 2 * (field if tesla is None else tesla) * _g_tensor(each) @ direction
+    return (
+        BOHR_MAGNETON / 2 * ((field or 0) if tesla is None else tesla) * _g_tensor(each) @ direction
+    )
 
 
 def _components(

@@ -12,6 +12,7 @@ from hpcsp.errors import HpcspError
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.spinor_chain import SpinorChain
 from hpcsp.solvers.nambu import with_holes
+from hpcsp.solvers.periodic_lead import PeriodicLead
 
 
 def kwant_system(wire: EffectiveWire, leads: Leads, energy: float | None = None) -> Any:
@@ -23,7 +24,8 @@ def kwant_system(wire: EffectiveWire, leads: Leads, energy: float | None = None)
         import kwant
     except ImportError:
         raise HpcspError("Kwant is not installed. Install it, or use `hamiltonian`.") from None
-    walls, periodic = not leads, []
+    walls = not leads
+    periodic: list[PeriodicLead] = []
     if leads and isinstance(wire, SpinorChain):
         (wire, periodic), leads = continued(wire, leads), []  # type: ignore[arg-type]
     chain, slices = wire.bdg_at(energy, walls), wire.slices

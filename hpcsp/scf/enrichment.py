@@ -31,14 +31,16 @@ LEAST_SHIFT = 1e-7  # meV, for which a change of shape counts at all
 SAME = 1e-9  # a slice whose modes leave less than this of its neighbours' keeps them
 
 
-def _filling(energies: np.ndarray, thermal: float) -> np.ndarray:
+def _filling(energies: np.ndarray, width: float) -> np.ndarray:
     """The root of each mode's occupation, were at least the first one filled; (slice, mode)."""
     above = energies - np.maximum(energies[:, :1], 0)
-    return np.exp(-np.maximum(above, 0) / (2 * (thermal + SPREAD)))
+    return np.exp(-np.maximum(above, 0) / (2 * width))
 
 
 class Weights:
     """How much the modes with these `energies` (slice, mode) count in the `own` slices.
+
+    They are filled as if kT were `width` meV.
 
     Attributes
     ----------
@@ -56,10 +58,10 @@ class Weights:
         slices: Slices,
         own: slice,
         energies: np.ndarray,
-        thermal: float,
+        width: float,
         window: float,
     ) -> None:
-        filling, diameter = _filling(energies, thermal), np.ptp(space.sites, axis=0).max()
+        filling, diameter = _filling(energies, width), np.ptp(space.sites, axis=0).max()
         self.lent = int(np.count_nonzero(filling.max(axis=0) > 1e-3))
         rise = np.maximum(energies - energies[:, :1], 1e-3)
         empty = np.minimum((filling > 0.3).sum(axis=1), energies.shape[1] - 1)[:, None]
@@ -77,7 +79,7 @@ class Weights:
         self.near = slice(max(own.start - far, 0), min(own.stop + far, slices.count))
 
     def neighbours(self, m: int) -> tuple[np.ndarray, np.ndarray]:
-        """Slice m's among those `near`, and the amplitudes of their modes; (neighbour × lent, 1)."""
+        """Slice m's among those `near`, and their modes' amplitudes; (neighbour × lent, 1)."""
         others = [(m + sign * d, weight) for d, weight in self._offsets.items() for sign in (-1, 1)]
         where, weights = np.transpose(
             [pair for pair in others if 0 <= pair[0] < len(self._filling)]
@@ -103,7 +105,7 @@ def enriched(
     Modes below `window` meV are kept, as a self-energy gives them charge.
     """
     energies, own = modes.energies[:, :count], share(comm, slices.count)
-    weights = Weights(space, slices, own, energies, thermal, window)
+    weights = Weights(space, slices, own, energies, thermal + SPREAD, window)
     around = fetch_rows(comm, modes.shapes[:, : weights.lent][modes.profile], weights.near)
 
     shapes: list[np.ndarray] = []

@@ -7,7 +7,7 @@ of modes would need very many. It takes a few vectors from the residuals of the 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -15,6 +15,8 @@ import scipy.sparse as sparse
 
 from hpcsp.hamiltonian.parabolas import at, farthest, with_edges
 from hpcsp.hamiltonian.section import SectionTerms, between
+from hpcsp.hamiltonian.terms import Hamiltonian
+from hpcsp.hamiltonian.zeeman import Zeeman
 from hpcsp.solvers.transverse import ModeSolver
 
 SPREAD = 3.0  # meV above the Fermi level, that a band's electrons reach by pairing and the field
@@ -161,3 +163,25 @@ class Following:
         if not len(span.added):
             return span.added
         return self._mixtures(self._states(span)[1][..., span.count :], span.added)
+
+
+def kramers_edges(
+    solver: ModeSolver, hamiltonian: Hamiltonian, potential: np.ndarray, modes: Span
+) -> np.ndarray:
+    """The `modes`' edges in meV, with what spin-orbit coupling across the wire does at k = 0."""
+    if hamiltonian.is_band:
+        return modes.edges
+    kept = tuple(term for term in hamiltonian.terms if not isinstance(term, Zeeman))
+    terms = SectionTerms.of(replace(hamiltonian, terms=kept), solver.space).in_potential(potential)
+    operators = [part.operator for part in terms.parts if not part.power]
+    if not any(map(np.any, (o.data for o in operators))) or terms.components != 2:
+        return modes.edges
+    loads = np.vstack([(operator @ modes.vectors.T).T for operator in operators])
+    if not np.iscomplexobj(modes.vectors):
+        loads = np.vstack([loads.real, loads.imag])
+    following, space = Following(solver, terms, potential, modes, 0.0, 0.0), solver.space
+    first = following.with_vectors(following.divided(loads[loads.any(axis=1)])).added
+    second = following.divided(space.from_points(space.at_points(first)))
+    span = following.with_vectors(np.vstack([first, second]))
+    energies = np.linalg.eigvalsh(with_edges(terms.between(span.vectors), span.edges)[0])
+    return energies.reshape(-1, 2).mean(axis=1)[: modes.count]

@@ -14,11 +14,10 @@ import numpy as np
 from hpcsp.parallel.shares import Comm
 from hpcsp.parallel.together import on_root
 from hpcsp.scf.active import FLOOR
-from hpcsp.scf.effective import EffectiveWire, undoubled
+from hpcsp.scf.effective import undoubled
 from hpcsp.scf.finite import FiniteWire
 from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.bound import BoundLevels, Linearised
-from hpcsp.solvers.chain import adjoint
 from hpcsp.solvers.density import pole_sum
 from hpcsp.solvers.levels import Chiral, LevelFinder, Levels
 from hpcsp.solvers.nambu import as_complex

@@ -7,6 +7,7 @@ boundary, which Wilson's term (2 sin ½kₓaₓ)⁶ lifts out of the way, with a
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ class SpinorChain(EffectiveWire):
                 AT_WALLS: walls * np.subtract(*slices.images(slope)),
                 WILSON: SIXTH[:, None] - walls * slices.images(SIXTH).sum(axis=0),
             }
-            blocks = [self.elements[STATIC].onsite, *[0.0] * slices.reach]
+            blocks: list[Any] = [self.elements[STATIC].onsite, *[0.0] * slices.reach]
             for number, stencil in stencils.items():
                 own = self.elements[number]
                 for d, links in enumerate((own.onsite, *own.hoppings)):
@@ -83,7 +84,7 @@ class SpinorChain(EffectiveWire):
             shares = (abs(lowest.conj() @ states) ** 2).mean(axis=1)
             return weights @ (shares / (energies - edges[0] + 10)).sum(axis=1) / np.pi
 
-        k, weights = graded_rule(np.empty(0))
+        k, weights = graded_rule(np.empty(0), not self.valence)
         whole = integral(here.at(k), weights, self.valence)
         phases, weights = gauss_rule(np.linspace(0, np.pi, 13), 4)
         slopes = 2 * np.sin(np.outer(phases, np.arange(slices.reach + 1))) @ slices.weights(1)

@@ -21,7 +21,7 @@ from hpcsp.scf.mixing import Anderson
 from hpcsp.scf.mixture import Terms
 from hpcsp.solvers.condensing import condensed
 from hpcsp.solvers.spinor_bulk import Filling, SpinorBulk
-from hpcsp.solvers.spinor_modes import SOFT, STIFF, SpinorSolver
+from hpcsp.solvers.spinor_modes import STIFF, SpinorSolver
 from hpcsp.space.slices import ONE_SLICE
 from hpcsp.space.spinors import Spinors
 
@@ -29,9 +29,9 @@ LEFT_OUT = 1e-5, 2e-3  # of the states' amplitudes: within these, 30 times the t
 DRIFT = 30.0  # meV, times that: how far the potential may move before new spinors are found
 
 
-def highest_filled(thermal: float) -> float:
-    """The energy in meV up to which states count as filled."""
-    return SPREAD + 6 * thermal
+def highest_filled(thermal: float, gap: float = np.inf) -> float:
+    """The energy in meV up to which states count as filled, with this kT and pairing."""
+    return min(SPREAD, 0.1 + 12 * gap) + 8 * thermal
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class SpinorTerms(Terms):
 class SpinorBands:
     """The `edges` that go with the `terms` and U, in meV; and the carriers per nm on the sites.
 
-    `envelopes` (row, site) are the carriers' components, weighted to add up to their density matrix.
+    `envelopes` (row, site) are the carriers' components, weighted to give their density matrix.
     """
 
     terms: SpinorTerms
@@ -100,12 +100,12 @@ class SpinorWire:
         self._pairs = hamiltonian.fewest_bands + 1
 
     def _find_spinors(self, potential: np.ndarray) -> None:
-        top = highest_filled(self.thermal)
+        hamiltonian = self.hamiltonian
+        gap = np.inf if hamiltonian.parents else uniform_gap(hamiltonian.pairings)
+        top = highest_filled(self.thermal, gap)
         while True:
             found = self.solver.solve(potential, self._pairs, top, self.error)
-            low = np.count_nonzero(
-                found.projected.edges() < max(self.hamiltonian.window, top + SOFT)
-            )
+            low = np.count_nonzero(found.projected.edges() < max(self.hamiltonian.window, top))
             self._pairs = max(low, self.hamiltonian.fewest_bands) + 1
             if 2 * self._pairs <= len(found.modes):
                 break
@@ -172,7 +172,7 @@ class SpinorWire:
     def respond(
         self, external: np.ndarray, nu: np.ndarray | None, hartree: np.ndarray
     ) -> SpinorBands:
-        """`external` and `hartree` are (site,) in meV. `nu` is the interaction, or None for none."""
+        """`external` and `hartree` are (site,) in meV. `nu` is the interaction, if any."""
         terms, edges, turn = self._terms(external + hartree)
         filling, space = terms.bulk(edges).filling(self.thermal), self.solver.space
         shares, states = np.linalg.eigh(filling.density)

@@ -30,6 +30,7 @@ TOLERANCE, MOST_STEPS = 0.02, 60  # of the nodes' loops, in meV
 TWINS = 0.02  # meV, within which slices share their orbitals
 ERROR, LEFT_OUT = 1e-4, 5e-4  # of the nodes' states in meV, and of their amplitudes in the pool
 SAMPLES = (-0.9, -0.45, 0.45, 0.9)  # of the largest k that is filled
+SPREAD = 0.6  # meV: less than for one band, as dense empty modes would crowd out all else
 SAME = 1e-7  # a slice whose modes leave less than this of its neighbours' does without those
 
 SolverAt = Callable[[float], SpinorSolver]
@@ -151,7 +152,8 @@ def _common_pool(
     gathered = comm.gather(mine)
 
     def merge() -> tuple[np.ndarray, float, float]:
-        pool, parts = Spinors(space, np.empty((0, space.size), complex)), sum(gathered or [], [])
+        pool = Spinors(space, np.empty((0, space.size), complex))
+        parts = [part for rank in gathered or [] for part in rank]
         for stretch in np.unique(nodes.stretches):
             vectors = np.vstack([rows for n, rows, *_ in parts if nodes.stretches[n] == stretch])
             pool = solver(nodes.x[nodes.stretches == stretch][0]).extended(
@@ -206,13 +208,14 @@ def spinor_orbitals(
     gap it has one more for each of those, and half as many again for the filled bands' sake.
     """
     slices, pool, own = problem.slices, modes.pool, share(comm, problem.slices.count)
-    given = modes.energies[:, :count], problem.thermal, problem.hamiltonian.window
+    given = modes.energies[:, :count], problem.thermal + SPREAD, problem.hamiltonian.window
     weights = Weights(pool.space.scalar, slices, own, *given)
     around = fetch_rows(comm, modes.shapes[:, : 2 * weights.lent][modes.profile], weights.near)
     counts = 2 * count, min(2 * (count + (count + 1) // 2), pool.valence // 2 * 2)
     covers, k = stretch_covers(slices, problem.hamiltonian.cuts), modes.reach * np.array(SAMPLES)
     shapes: list[np.ndarray] = []
-    profile, plain, samples = np.empty(len(modes.profile), int), {}, {}
+    plain: dict[int, int] = {}
+    profile, samples = np.empty(len(modes.profile), int), {}
     with together(comm):
         for row, m in enumerate(range(own.start, own.stop)):
             kind, (where, scale) = modes.profile[row], weights.neighbours(m)

@@ -13,6 +13,7 @@ from hpcsp.parallel.together import on_root
 from hpcsp.scf.basis import Basis, bare_wire
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.scf.finite import Filled, FiniteWire
+from hpcsp.scf.following import Span, kramers_edges
 from hpcsp.scf.guesses import Field
 from hpcsp.scf.infinite import Bands, InfiniteWire
 from hpcsp.scf.loop import Step, self_consistent
@@ -66,7 +67,9 @@ def solve_infinite(stages: Stages, problem: InfiniteProblem) -> InfiniteSolution
         stages.guesses.infinite = (
             Field(bands.hartree, greens.space.sites) if last.converged else None
         )
-        fields = external, bands.hartree, bands.edges[bands.true]
+        modes = Span(bands.edges[bands.true], bands.modes[bands.true], len(bands.edges[bands.true]))
+        given = wire.modes, problem.hamiltonian, external + bands.hartree, modes
+        fields = external, bands.hartree, on_root(comm, lambda: kramers_edges(*given))
         weak = InfiniteSolution(
             greens, *status, *fields, problem, bands.projecting(band, external), bands
         )
@@ -201,7 +204,8 @@ def band_edges_at(stages: Stages, solution: FiniteSolution, x: float | None = No
             solver = stages.spinor_solver(problem.grid, here.model)
             return solver.solve(potential[0], count, None, 1e-5).edges
         modes = stages.mode_solver(problem.grid, here)
-        return modes.solve(potential[0], min(count, modes.size), 1e-5)[0]
+        found = modes.solve(potential[0], min(count, modes.size), 1e-5)
+        return kramers_edges(modes, here, potential[0], Span(*found, len(found[0])))
 
     with stages.monitor.stage("analysis"):
         return on_root(stages.comm, edges)

@@ -15,10 +15,10 @@ from hpcsp.solvers.chain import adjoint, hermitian
 from hpcsp.solvers.poles import Poles, fermi_poles, polarisation
 from hpcsp.space.slices import gauss_rule
 
-ZONE = 5.0  # nm⁻¹: about the crystal's zone boundary, where all sums end
+ZONE = 5.0  # nm⁻¹: about the crystal's zone boundary
 FINEST, REAL = 2e-6, 1e-7  # nm⁻¹: the shortest piece of a rule, and a real root's imaginary part
 NODES = 5  # on a piece that is no longer than 1.5 times its distance from any root
-FLOOR, HIGHEST, POLE_ERROR = 1e-4, 2.0**21, 1e-7  # of the poles, in meV
+FLOOR, HIGHEST, POLE_ERROR = 1e-4, 2.0**24, 1e-7  # of the poles, in meV
 ASIDE = 0.031 + 0.017j  # nm⁻¹: a k that is no root
 
 
@@ -30,16 +30,21 @@ def roots(constant: np.ndarray, linear: np.ndarray, quadratic: np.ndarray) -> np
     return ASIDE + 1 / inverses[abs(inverses) > 1 / ZONE]
 
 
-def graded_rule(singular: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Places and weights from 0 to `ZONE`, for a function that is analytic but at some roots."""
+def graded_rule(singular: np.ndarray, tail: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Places and weights from 0 to `ZONE`, for a function that is analytic but at some roots.
+
+    With a `tail` it goes on from there as 1/k², as a self-energy's charge does in parabolic bands.
+    """
     singular, real = abs(singular.real) + 1j * abs(singular.imag), abs(singular.imag) < REAL
-    cuts, near = np.unique(np.round([0, *singular[real].real, ZONE], 9)), singular[~real]
+    cuts, near = np.sort([0, *singular[real].real, ZONE]), singular[~real]
+    cuts = cuts[np.diff(cuts, prepend=-1) > 1e-11]
     while True:
         starts, ends = cuts[:-1, None], cuts[1:, None]
         distances = abs(near - np.clip(near.real, starts, ends)).min(axis=1, initial=np.inf)
         allowed = np.clip(1.5 * distances, FINEST, 0.03 + cuts[:-1])
         if not len(long := np.flatnonzero(np.diff(cuts) > allowed)):
-            return gauss_rule(cuts, NODES)
+            k, weights = gauss_rule(cuts, NODES)
+            return np.append(k, ZONE), np.append(weights, tail * ZONE)
         cuts = np.insert(cuts, long + 1, (cuts[long] + cuts[long + 1]) / 2)
 
 
@@ -58,7 +63,7 @@ class Filling:
 
 @dataclass(frozen=True)
 class SpinorBulk(Bulk):
-    """At each k its lowest `valence` normal bands are left out. None is near zero beyond `reach`."""
+    """Its lowest `valence` normal bands are left out. None is near zero beyond k = `reach`."""
 
     valence: int
     reach: float
@@ -96,7 +101,7 @@ class SpinorBulk(Bulk):
         n, first = self.terms.shape[1] // 2, 1j * np.pi * thermal
         shifted = self.terms[0] + self.bath.retarded(first) - first * np.eye(2 * n)
         singular = roots(shifted, *self.terms[1:])
-        k, weights = graded_rule(singular[abs(singular.real) < self.reach])
+        k, weights = graded_rule(singular[abs(singular.real) < self.reach], not self.valence)
         whole = np.tensordot(k[:, None] ** np.arange(3), self.terms, 1)
         ahead, particles = (a[..., self.valence :] for a in np.linalg.eigh(whole[:, :n, :n]))
         behind, holes = (a[..., self.valence :] for a in np.linalg.eigh(-whole[:, n:, n:]))

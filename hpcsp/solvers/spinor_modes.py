@@ -21,7 +21,7 @@ from hpcsp.solvers.chain import adjoint, hermitian
 from hpcsp.space.spinors import Spinors, SpinorSpace
 
 SAMPLES = (-1.0, -0.7, -0.3, 0.0, 0.3, 0.7, 1.0)  # of the largest k that is filled
-WAVE_NUMBERS = 0.008 * 1.5 ** np.arange(16)  # nm⁻¹, among which that is looked for
+WAVE_NUMBERS = 0.005 * 1.6 ** np.arange(15)  # nm⁻¹, among which that is looked for
 SOFT = 4.0  # meV, over which a state above the filled ones loses its weight
 SPARE, SPARE_WEIGHT = 4, 0.01  # further modes, which catch any that come down among the wanted
 UNBALANCED = 0.15  # of a driven valence vector may lie outside the pool
@@ -76,7 +76,7 @@ class Projected:
                     break
             if len(below := np.flatnonzero(np.less(energies, top))):
                 ends = slice(below[-1], below[-1] + 2)
-                found = max(found, np.interp(top, energies[ends], np.square(k[ends])) ** 0.5)
+                found = max(found, float(np.interp(top, energies[ends], np.square(k[ends]))) ** 0.5)
         return max(found, WAVE_NUMBERS[0])
 
     def filled(self, top: float, k: np.ndarray, count: int) -> tuple[np.ndarray, ...]:
@@ -207,7 +207,7 @@ class SpinorSolver:
         before, shifted = self._inverted
         moved = potential - shift - (before - shifted)
         if self._inverse is None or abs(moved).max() > 2 * JUMP:
-            self._inverted = potential, shift
+            self._inverted, self._inverse = (potential, shift), None  # the old factor goes first
             # Where the valence band comes near the shift, its own states would swamp the others.
             room = np.minimum((self.edges[0] - self.edges[1]) / 2, STIFF)
             kept = np.minimum(potential - shift, -self.edges[1] - room)
@@ -259,8 +259,9 @@ class SpinorSolver:
         if not len(loads):
             return loads
         changes = self._divided(potential, shift, loads)
-        worth = sum(
-            abs((loads[:, b].conj() * changes[:, b]).sum(axis=1)) for b in self.space.blocks
+        worth = np.sum(
+            [abs((loads[:, b].conj() * changes[:, b]).sum(axis=1)) for b in self.space.blocks],
+            axis=0,
         )
         changes = changes[worth > error]
         changes = changes - self.pool.mixed(self.pool.amounts((self.space.mass @ changes.T).T))
@@ -328,13 +329,13 @@ class SpinorSolver:
                 self._ceiling, before, potential = ceiling, potential, self.capped(given, ceiling)
                 if (potential != before).any():
                     continue
-            filled = 0 if top is None else np.count_nonzero(energies < top + SOFT)
+            filled = 0 if top is None else np.count_nonzero(energies < top)
             count = max(2 * pairs, 2 * -(-filled // 2))
             if len(energies) < count + SPARE:
                 self._guess(potential, count + SPARE)
                 continue
             weights = np.where(np.arange(count + SPARE) < count, 1, SPARE_WEIGHT)
-            rows = [
+            rows: list[tuple[np.ndarray, ...]] = [
                 (
                     np.nan * weights,
                     energies[: len(weights)],
@@ -343,7 +344,7 @@ class SpinorSolver:
             ]
             reach, samples = 0.0, modes[:0]
             if top is not None:
-                limit = max(top, energies[0] + 2)
+                limit = max(top, energies[0] + min(top, 2))
                 reach = projected.reach(limit)
                 rows.append(projected.filled(limit, reach * np.array(SAMPLES), count + SPARE))
                 samples = rows[-1][2]

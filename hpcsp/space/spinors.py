@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from hpcsp.space.across import Space
 from hpcsp.space.element_space import ElementSpace
@@ -116,7 +116,7 @@ class SpinorSpace:
         )
 
     @cached_property
-    def _site_mass(self) -> object:
+    def _site_mass(self) -> SuperLU:
         return splu((self.scalar.values.T @ self.scalar.values).tocsc())
 
     def from_loads(self, loads: np.ndarray) -> np.ndarray:

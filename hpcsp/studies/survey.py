@@ -71,7 +71,9 @@ def survey(stages: Stages, device: Device) -> Survey:
     orbitals = max(filled + (1 if uniform else 3), device.tuning.band + 1 if device.tuning else 0)
     orbitals = max(orbitals, coupled_bands(stages, problem) + (0 if uniform else 2))
     gapped = hamiltonian.model and hamiltonian.model.layout.valence
-    if not gapped and (hamiltonian.model or hamiltonian.auxiliary().at(length / 2).with_elements()):
+    if hamiltonian.model:
+        orbitals += 0 if gapped else 2 * filled  # their shapes change much with k
+    elif hamiltonian.auxiliary().at(length / 2).with_elements():
         orbitals += 1 + filled // 2  # for their shapes to follow k
     if device.lattice.slice:
         return Survey(first_resolution(device).slices.count, orbitals, uniform)
