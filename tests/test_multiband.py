@@ -6,7 +6,7 @@ from box3d import MAGNETON, PAULI
 from scipy.integrate import quad
 from scipy.optimize import brentq
 from scipy.special import jv
-from support import BOLTZMANN, KINETIC
+from support import BOLTZMANN, KINETIC, ROOT
 from test_fields import SHELL, STRIP, device, solve
 
 import hpcsp
@@ -277,6 +277,39 @@ def test_a_users_model_with_valence_bands():
     fermi = np.sqrt(20 * 220 / (400**2 + 220) - square)
     assert point.line_density == pytest.approx(2 * fermi / np.pi, rel=1e-3)
     assert point.device.wire.band_model == device(point.input).wire.band_model
+
+
+def test_the_manuals_two_valleys():
+    """The term in kₓk_y shifts each valley along k_y, and so lowers its stiffness along x."""
+    page, names = (ROOT / "docs" / "multiband.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    point, along, across = names["point"], KINETIC / 0.24, KINETIC / 0.024
+    sideways = (2 * across + along) / 3
+    edge = np.pi**2 * (sideways / 80**2 + across / 60**2) - 7
+    weights = np.linalg.norm(point.wave_function(0), axis=0) ** 2 * point["site_weights"]
+    np.testing.assert_allclose(point.band_edges, edge + weights @ point["hartree"], atol=0.005)
+    np.testing.assert_allclose(point.band_masses, KINETIC * sideways / (along * across), rtol=2e-3)
+    fermi = np.sqrt(-point.band_edges[0] * point.band_masses[0] / KINETIC)
+    assert point.line_density == pytest.approx(4 * fermi / np.pi, rel=2e-3)
+
+
+def test_a_planar_germanium_well_holds_holes_under_a_strip():
+    barrier = {"band_offset": -110, "kp": {"gamma1": 11, "gamma2": 3.3, "gamma3": 4.7}}
+    well = {"material": "Ge", "thickness": 12, "strain": [-0.006, -0.006, 0.0045]}
+    tables = {
+        "wire": {"bands": "luttinger", "width": 60},
+        "layers": {
+            "buffer": barrier | {"thickness": 40},
+            "well": well,
+            "cap": barrier | {"thickness": 8},
+        },
+        "gates": {"top": {"y": [-200, 200], "thickness": 5, "voltage": 0}},
+    }
+    built = device(tables)
+    depths = built.layout.outline.corners[:, 1]
+    assert -45 < depths.min() < -25 and (built.wire.growth, built.wire.up) == ("110", "001")
+    assert built.semiconductors["layers.cap"].band_offset == 110
+    assert "Valence" in hpcsp.figures(built)["band-diagram"].axes[0].get_ylabel()
 
 
 def test_a_potential_that_spans_the_gap_is_refused():

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import brentq
 from support import command, script
 from test_conductance import from_kwant
-from test_fields import SHELL, solve
+from test_fields import SHELL, device, solve
 from test_multiband import between_plates, box, bulk_energy, kane, spelled_out, stiffness
 
 import hpcsp
@@ -56,9 +56,9 @@ LONG = {
         "conditions": {"field": 0.3, "temperature": 2},
         "superconductors.shell.gap": 0.3,
         "gates.back.voltage": 10,
-        "accuracy.element_size": 10,
+        "accuracy.element_size": 9,
         "lattice.slice": 5,
-        "solver.orbitals": 6,
+        "solver.orbitals": 10,
     },
 }
 
@@ -193,3 +193,11 @@ def test_the_kwant_export_has_its_conductance(majorana):
     system = majorana.to_kwant(leads=True)
     for bias, ours in zip(majorana["bias"], majorana["conductance"], strict=True):
         np.testing.assert_allclose(from_kwant(system, -bias), ours, atol=1e-5)
+
+
+def test_a_study_of_the_orbitals_leaves_the_valence_bands_out(tmp_path):
+    tables = between_plates(kane("InSb", **box(40, 30), length=60, band_offset=-55), half=20)
+    given = device(tables, {"accuracy": ROUGH, "lattice.slice": 3, "solver.levels": 2})
+    rows = hpcsp.converge(given, tmp_path, orbitals=[1, 2]).convergence["orbitals"]
+    level = bulk_energy("InSb", np.pi**2 * (40.0**-2 + 30.0**-2 + 60.0**-2)) - 55
+    np.testing.assert_allclose(rows[-1]["normal_levels"], [level] * 2, rtol=0, atol=0.03)

@@ -45,7 +45,7 @@ def execute(arguments: Namespace) -> None:
     largest = max(kinds.values(), key=lambda point: estimate_memory(point, ranks).total)
     need = estimate_memory(largest, ranks).total
     print(sizes(device), *_lines(device.to_dict()), sep="\n")
-    if largest.conditions.field is not None:
+    if largest.conditions.field is not None and not largest.wire.multiband:
         print(f"Zeeman energy: {largest.zeeman:.6g} meV")
     path = greens_path(first_resolution(largest).grid, arguments.cache)
     print(f"Green's functions: {path} ({'stored' if path.is_file() else 'not yet computed'})")

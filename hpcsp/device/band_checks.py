@@ -9,6 +9,7 @@ import numpy as np
 from hpcsp.device import crystal
 from hpcsp.device.description import Description
 from hpcsp.device.materials import VALENCE_ONLY, material
+from hpcsp.device.parts import UNUSED_MASS
 
 GAMMAS = ("gamma1", "gamma2", "gamma3")
 NEEDED = {"kane": ("gap", "split_off"), "luttinger": GAMMAS, "luttinger-6": (*GAMMAS, "split_off")}
@@ -46,7 +47,7 @@ def _of_no_use(device: Description) -> Iterator[str]:
         unused += [
             name
             for name in ("mass", "g_factor") * (wire.bands in crystal.HOLES)
-            if own and getattr(table, name) != getattr(own, name)
+            if getattr(table, name) not in (getattr(own, name, None), UNUSED_MASS)
         ]
         for name in (name for name in unused if getattr(table, name)):
             yield f"{key}.{name}: comes from the band model. Remove it."

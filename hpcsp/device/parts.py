@@ -35,6 +35,7 @@ from hpcsp.reading.units import (
 
 COUPLINGS = ("coupling", "gamma", "induced_gap")
 LEAST_PARENT_GAP = 0.01  # meV
+UNUSED_MASS = 1.0  # stands in where a band model has its own
 SIZE_KEYS = {
     "hexagon": ("radius",),
     "circle": ("radius",),
@@ -131,7 +132,7 @@ class Wire(Table):
     def _material_defaults(cls, given: Any) -> Any:
         given = with_defaults(given)
         if isinstance(given, dict) and (given.get("band_model") or named_bands(given) in HOLES):
-            return {"mass": 1.0} | given  # which these models do not use
+            return {"mass": UNUSED_MASS} | given
         return given
 
     @property

@@ -12,7 +12,7 @@ import scipy.linalg
 from hpcsp.constants import KINETIC
 from hpcsp.device.crystal import HOLES
 from hpcsp.device.materials import material
-from hpcsp.device.parts import named_bands
+from hpcsp.device.parts import UNUSED_MASS, named_bands
 from hpcsp.device.regions import Constants
 
 DECAY = 6.5  # ∫κ dz into a barrier, where a wall moves a level by about e⁻¹³ of its depth
@@ -30,9 +30,10 @@ def completed(given: dict[str, Any]) -> dict[str, Any]:
         with suppress(ValueError):
             named += [material(layer["material"])] if layer.get("material") else []
     if isinstance(wire, dict):
+        mass = UNUSED_MASS if named_bands(wire) in HOLES else 0.02
         # Only a layer that gives no values of its own falls back on these.
         fallback: dict[str, Any] = (
-            {"mass": 0.02, "permittivity": 15} if not wire.get("material") else {}
+            {"mass": mass, "permittivity": 15} if not wire.get("material") else {}
         )
         if named and not wire.get("material"):
             holes = named_bands(wire) in HOLES

@@ -44,8 +44,8 @@ class Weights:
 
     Attributes
     ----------
-    amplitudes : (slice, mode) array
-        Of a slice's own modes.
+    filling, spare : (slice, mode) arrays
+        The root of a mode's occupation, and the amplitude that it has even if that is zero.
     lent : int
         How many of its lowest a slice lends to its neighbours.
     near : slice
@@ -66,9 +66,9 @@ class Weights:
         rise = np.maximum(energies - energies[:, :1], 1e-3)
         empty = np.minimum((filling > 0.3).sum(axis=1), energies.shape[1] - 1)[:, None]
         first_empty = np.take_along_axis(rise, empty, 1)
-        self.amplitudes = OWN * filling + POLARISED * np.minimum(first_empty / rise, 1) ** 2
-        self.amplitudes += fade(energies, window) if window else 0
-        self._filling, self._offsets = (
+        self.spare = POLARISED * np.minimum(first_empty / rise, 1) ** 2
+        self.spare += fade(energies, window) if window else 0
+        self.filling, self._offsets = (
             filling,
             {
                 max(round(far * diameter / slices.step), 1): weight
@@ -81,10 +81,8 @@ class Weights:
     def neighbours(self, m: int) -> tuple[np.ndarray, np.ndarray]:
         """Slice m's among those `near`, and their modes' amplitudes; (neighbour × lent, 1)."""
         others = [(m + sign * d, weight) for d, weight in self._offsets.items() for sign in (-1, 1)]
-        where, weights = np.transpose(
-            [pair for pair in others if 0 <= pair[0] < len(self._filling)]
-        )
-        scale = weights[:, None] * self._filling[where.astype(int), : self.lent]
+        where, weights = np.transpose([pair for pair in others if 0 <= pair[0] < len(self.filling)])
+        scale = weights[:, None] * self.filling[where.astype(int), : self.lent]
         return where.astype(int) - self.near.start, scale.reshape(-1, 1)
 
 
@@ -131,7 +129,8 @@ def enriched(
                 changes = _shape_changes(section, potential, energies[m], mine, thermal)
                 vectors = np.vstack([vectors, FOLLOWING * changes])
             if len(vectors):
-                main = _main_directions(space, mine, weights.amplitudes[m], vectors)
+                amplitudes = OWN * weights.filling[m] + weights.spare[m]
+                main = _main_directions(space, mine, amplitudes, vectors)
                 mine = ritz_vectors(section.solver, potential, main)[1]
             shapes.append(mine)
     return np.array(shapes, modes.shapes.dtype).reshape(-1, count, len(space.sites)), profile

@@ -16,7 +16,7 @@ from hpcsp.parallel.monitor import Monitor
 from hpcsp.parallel.shares import Comm, fetch_rows, gather_rows, share, total
 from hpcsp.parallel.together import on_root, together
 from hpcsp.scf.auxiliary import Auxiliary, TransverseModes, twins
-from hpcsp.scf.enrichment import FOLLOWING, Weights
+from hpcsp.scf.enrichment import FOLLOWING, OWN, Weights
 from hpcsp.scf.problems import AuxiliaryProblem
 from hpcsp.scf.spinor_infinite import SpinorWire, highest_filled
 from hpcsp.solvers.condensing import condensed
@@ -231,7 +231,9 @@ def spinor_orbitals(
             if kind not in samples:
                 top = max(highest_filled(problem.thermal), modes.energies[m, 0] + 2)
                 samples[kind] = FOLLOWING * projected.filled(top, k, 2 * count)[2]
-            amplitudes = np.repeat(weights.amplitudes[m], 2)[:, None]
+            # A band that is hardly filled must not crowd out what a full one needs.
+            amplitudes = FOLLOWING * weights.filling[m] + OWN * weights.filling[m] ** 8
+            amplitudes = np.repeat(amplitudes + weights.spare[m], 2)[:, None]
             wanted = np.vstack([amplitudes * mine, samples[kind], theirs])
             shapes.append(condensed(projected, wanted, counts)[0])
     return np.reshape(np.array(shapes, complex), (-1, sum(counts), len(pool))), profile

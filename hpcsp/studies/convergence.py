@@ -70,13 +70,13 @@ def _normal_levels(solver: Eigensolver, point: Point, count: int | None) -> np.n
     normal = wire.normal()
     copies = 1 + any(map(np.iscomplexobj, (normal.onsite, *normal.hoppings)))
     solver.set(normal.map(doubled) if copies == 2 else normal)
-    low = np.linalg.eigvalsh(wire.transverse).min() - abs(wire.band.zeeman) - 1
-    low -= wire.band.spin_orbit_energy
-    while solver.count_below(low):  # a field across the wire lowers the bands further
+    low = np.linalg.eigvalsh(wire.transverse)[:, wire.valence].min() - abs(wire.band.zeeman) - 1
+    low, valence = low - wire.band.spin_orbit_energy, copies * wire.valence * wire.slices.count
+    while solver.count_below(low) > valence:  # a field across the wire lowers the bands further
         low -= 5
     high, step = 0.0, 0.0123
-    count = None if count is None else min(copies * count, solver.size)
-    while count and solver.count_below(high) < count:
+    count = None if count is None else min(copies * count, solver.size - valence)
+    while count and solver.count_below(high) - valence < count:
         high, step = high + step, 2 * step
     return solver.between(low, high)[:count:copies] if low < high else np.empty(0)
 

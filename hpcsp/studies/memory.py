@@ -13,12 +13,16 @@ import shapely
 
 from hpcsp.device.device import Device
 from hpcsp.errors import InputError
+from hpcsp.hamiltonian.listing import model_of
 from hpcsp.parallel.shares import Comm
 from hpcsp.solvers.density import BATCH_BYTES
 from hpcsp.space.grids import Grid, LatticeGrid
 from hpcsp.studies.building import Resolution, first_resolution
 
 LIBRARIES = 170e6  # bytes, once all are loaded
+# A multi-band model's pools and factors, for each component and point; how many times the sites its
+# wall "all" needs; and the patterns of its charges.
+SPINOR_BYTES, WALL_LAYERS, PATTERNS = 12e3, 3.0, 100
 ORBITALS_GUESSED = 10  # when n_o is left to be chosen
 
 
@@ -62,8 +66,15 @@ def estimate_memory(device: Device, ranks: int, resolution: Resolution | None = 
     orbitals = resolution.orbitals if resolution else device.solver.orbitals or ORBITALS_GUESSED
     resolution, layout = resolution or first_resolution(device), device.layout
     (sites, points, nodes), along = _sizes(device, resolution.grid), resolution.slices
+    model, pools = model_of(device), 0.0
+    if model:
+        layers = WALL_LAYERS if model.layout.held else 1
+        sites, points, nodes = (layers * count for count in (sites, points, nodes))
+        pools = (
+            SPINOR_BYTES * layers**0.5 * points * (model.layout.carriers + 2 * model.layout.valence)
+        )
     if device.wire.length is None:
-        return Estimate(8 * sites**2 * (1 + 3.5 / ranks), 0)
+        return Estimate(8 * sites**2 * (1 + 3.5 / ranks) + pools, 0)
     shapes = [contents for _, contents in layout.stretches()]
     junctions = sum(a != b for a, b in zip(shapes, shapes[1:], strict=False))
     sections = len(set(shapes))
@@ -79,9 +90,13 @@ def estimate_memory(device: Device, ranks: int, resolution: Resolution | None = 
     fields = (
         own * ((2 * sites + points) * orbitals + 8 * (sites + nodes)) * min(resolution.grid.kept, 2)
     )
+    if model:  # complex, and with valence orbitals
+        orbitals = round(orbitals * (2.5 if model.layout.valence else 1))
+        fields = own * (PATTERNS * 8 * orbitals**2 + 16 * (sites + nodes))
+        orbitals *= 2
     blocks = slices * (4 * orbitals) ** 2 * (1 + along.reach) / 2
     sweeps = min(2 * blocks * 30 / ranks, max(BATCH_BYTES / 8, 2 * blocks))
-    return Estimate(8 * dense, 8 * (fields + blocks * (6 + 14 / ranks) + sweeps))
+    return Estimate(8 * dense + pools, 8 * (fields + blocks * (6 + 14 / ranks) + sweeps))
 
 
 def node_memory() -> float:

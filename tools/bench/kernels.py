@@ -27,6 +27,17 @@ def dense(path: str, cache: str) -> dict:
     return {"seconds": np.median(times), "energies": found[0][len(matrix) // 2 :][:8].tolist()}
 
 
+def kane(cache: str) -> dict:
+    """The bands of the wire in `kane_peer.py`, with its lowest filled."""
+    wire = {"material": "InAs", "radius": 25, "bands": "kane", "wall": "all", "band_offset": -25}
+    tables = {"wire": wire, "gates": {"back": {"voltage": 0}}}
+    device = hpcsp.Device.from_dict(tables | {"solver": {"interaction": "none", "levels": 6}})
+    found = []
+    seconds = timeit.timeit(lambda: found.append(hpcsp.solve(device, cache=cache)), number=1)
+    edges = (found[0].band_edges + 25).tolist()
+    return {"seconds": seconds, "count": len(found[0]["normal_k"]), "edges": edges}
+
+
 def density() -> dict:
     """For blocks of size n, a pole takes one inverse and four products a slice: 10 n³."""
     random = np.random.default_rng(0)
@@ -59,6 +70,8 @@ def machine() -> dict:
 if __name__ == "__main__":
     print(
         json.dumps(
-            {"dense": dense, "density": density, "machine": machine}[sys.argv[1]](*sys.argv[2:])
+            {"dense": dense, "density": density, "kane": kane, "machine": machine}[sys.argv[1]](
+                *sys.argv[2:]
+            )
         )
     )

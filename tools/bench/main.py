@@ -51,12 +51,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", help=f"some of {', '.join(ROWS)}; only printed")
     parser.add_argument("--peer", type=Path, help="a checkout of MajoranaNanowires")
+    parser.add_argument("--nwkpy", type=Path, help="a checkout of nwkpy")
     parser.add_argument("--write", action="store_true", help="put named rows in the page too")
     options = parser.parse_args()
     if unknown := set(options.rows) - set(ROWS):
         parser.error(f"there is no row {unknown.pop()}")
     with tempfile.TemporaryDirectory(prefix="hpcsp-benchmark-") as scratch:
-        bench = Bench(Path(scratch), options.peer and options.peer.resolve())
+        bench = Bench(Path(scratch), *(p and p.resolve() for p in (options.peer, options.nwkpy)))
         machine = hardware(bench)
         for name in options.rows or ROWS:
             lines = []

@@ -83,8 +83,8 @@ def of_length(length: int) -> dict[str, Any]:
 class Bench:
     """One benchmark's scratch folder. A case that several rows use is run once."""
 
-    def __init__(self, scratch: Path, peer: Path | None) -> None:
-        self.scratch, self.peer = scratch, peer
+    def __init__(self, scratch: Path, peer: Path | None, nwkpy: Path | None) -> None:
+        self.scratch, self.peer, self.nwkpy = scratch, peer, nwkpy
         self.runs: dict[str, tuple[Path, dict[str, Any], int, Measured]] = {}
 
     def script(self, name: str, *arguments: Any, ranks: int = 0, limit: int = 1800) -> Measured:

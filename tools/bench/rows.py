@@ -181,6 +181,37 @@ def planar(bench: Bench) -> Rows:
     yield row("Its memory a rank", "", "under 2 GB", f"{ours.gigabytes:.2f} GB", ours.gigabytes < 2)
 
 
+def fields(bench: Bench) -> Rows:
+    field = {"conditions.zeeman": "", "conditions.field": 0.8, "conditions.field_elevation": 0.1}
+    cases = {
+        "The demo wire in a tilted field, with its orbital effect": {},
+        "The same with spin-orbit coupling from the potential": {"wire.spin_orbit": "field"},
+    }
+    for case, changes in cases.items():
+        ours = bench.run(field | {"conditions.orbital_effect": "true"} | changes, path=DEMO)
+        yield at_most(case, "the real one", ours.seconds, bench.run(path=DEMO).seconds, "s", 5)
+
+
+def multiband(bench: Bench) -> Rows:
+    kane = {"wire.bands": "kane", "wire.rashba": ""}
+    ours, plain = (bench.run(changes, path=DEMO).seconds for changes in (kane, {}))
+    yield at_most("The demo wire in Kane's model", "one parabolic band", ours, plain, "s", 10)
+    if bench.nwkpy is None:
+        yield row("Beside nwkpy", "", "", "skipped: no `--nwkpy` was given", None)
+        return
+    theirs = bench.script("kane_peer.py", bench.nwkpy, bench.scratch).answer
+    seconds, against = theirs["seconds"], "one k point in nwkpy"
+    bands = bench.script("kernels.py", "kane", bench.scratch).answer
+    note = agreement(bands["edges"], theirs["edges"], 0.01)
+    case = "A Kane wire's bands, for each of their 201 k points"
+    yield faster(case, against, bands["seconds"] / bands["count"], seconds, 20, note)
+    yield faster("All of them, from an empty cache", against, bands["seconds"], seconds, 1)
+    for wall in ("conduction", "all"):
+        ours = bench.run(kane | {"wire.length": "", "wire.wall": wall}, path=DEMO).seconds
+        case = f'The demo\'s infinite Kane wire, self-consistent, with the wall "{wall}"'
+        yield faster(case, against, ours, seconds, 1)
+
+
 def growth(bench: Bench) -> Rows:
     short, long = bench.run(), bench.run(of_length(20000))
     yield at_most(
@@ -247,6 +278,8 @@ ROWS = {
         error_against_time,
         self_energy,
         planar,
+        fields,
+        multiband,
         peer,
         baseline,
         sweep,
