@@ -22,6 +22,8 @@ SYMBOLS = {
     "conditions.temperature": "Temperature $T$",
     "solver.orbitals": "Orbitals $n_o$",
     "wire.length": "Length $L$",
+    "conditions.field_azimuth": "Field's azimuth",
+    "conditions.field_elevation": "Field's elevation",
     "wire.band_offset": "Band offset $E_0$",
     "wire.rashba": r"Rashba coupling $\alpha$",
 }
