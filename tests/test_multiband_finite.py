@@ -201,3 +201,18 @@ def test_a_study_of_the_orbitals_leaves_the_valence_bands_out(tmp_path):
     rows = hpcsp.converge(given, tmp_path, orbitals=[1, 2]).convergence["orbitals"]
     level = bulk_energy("InSb", np.pi**2 * (40.0**-2 + 30.0**-2 + 60.0**-2)) - 55
     np.testing.assert_allclose(rows[-1]["normal_levels"], [level] * 2, rtol=0, atol=0.03)
+
+
+def test_a_users_holes_carry_the_built_in_electrons_supercurrent():
+    shell = {"facets": ["top"], "thickness": 5, "voltage": 0}
+    parts = {
+        "left": shell | {"x": [0, 80], "gap": 0.5},
+        "right": shell | {"x": [120, 200], "parent_gap": 1.0, "gamma": 1.0, "phase": 1.5},
+    }
+    junction = {"wire.length": 200, "superconductors": parts, "gates": {"back": {"voltage": 0}}}
+    asked = {"analysis": {"supercurrent": True}, "conductance": None, "wire.band_offset": -36}
+    plain = DOT, junction, asked, {"solver.interaction": "none", "solver.orbitals": 2}
+    electrons = solve(*plain)
+    holes = solve(*plain, spelled_out(0.02, 60, -1), {"wire.band_offset": 36})
+    assert abs(electrons.supercurrent[0]) > 1
+    np.testing.assert_allclose(holes.supercurrent, electrons.supercurrent, rtol=2e-3)
