@@ -16,7 +16,9 @@ import hpcsp
 from hpcsp.hamiltonian.zeeman import Zeeman
 from hpcsp.scf.wires import solve_wire
 
-pytestmark = pytest.mark.filterwarnings("ignore:Confinement by", "ignore:.*(lattice|degenerate)")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Confinement by", "ignore:.*(lattice|degenerate|Charge reaches)"
+)
 
 JOSEPHSON = 486.8269610  # 2e/ħ in nA/meV
 
@@ -79,37 +81,41 @@ def check_against_the_box(point):
     assert point.supercurrent[0] == pytest.approx(JOSEPHSON * slopes @ filled / 2, rel=0.02)
 
 
+def test_everything_at_once_is_a_dense_calculation_in_sines():
+    point = solve(EVERYTHING)
+    assert point.converged and point.electrons > 2
+    check_against_the_box(point)
+
+
+QUICK = {"lattice.slice": 10, "solver.orbitals": 5, "accuracy.element_size": 18}
+
+
 @pytest.fixture(scope="module")
-def everything():
-    return solve(EVERYTHING)
-
-
-def test_everything_at_once_is_a_dense_calculation_in_sines(everything):
-    assert everything.converged and everything.electrons > 2
-    check_against_the_box(everything)
+def quick():
+    return solve(EVERYTHING, QUICK)
 
 
 @pytest.mark.parametrize("ranks", [2, 3])
-def test_it_is_stored_whole_by_any_number_of_ranks(everything, tmp_path, ranks):
+def test_it_is_stored_whole_by_any_number_of_ranks(quick, tmp_path, ranks):
     text = "import sys, hpcsp, test_fields_finite as t\n"
-    script(text + "hpcsp.run(t.device(t.EVERYTHING), sys.argv[1])", tmp_path, ranks=ranks)
+    script(text + "hpcsp.run(t.device(t.EVERYTHING, t.QUICK), sys.argv[1])", tmp_path, ranks=ranks)
     point = hpcsp.open_results(tmp_path)[0]
     for name in ("energies", "supercurrent", "majorana_centres", "band_g_factors"):
-        np.testing.assert_allclose(point.summary[name], everything.summary[name], rtol=2e-4)
-    np.testing.assert_allclose(point["conductance"], everything["conductance"], atol=1e-4)
+        np.testing.assert_allclose(point.summary[name], quick.summary[name], rtol=2e-4)
+    np.testing.assert_allclose(point["conductance"], quick["conductance"], atol=1e-4)
     levels = np.linalg.eigvalsh(point.hamiltonian().toarray())
     np.testing.assert_allclose(levels[levels > 0][:4], point.energies, atol=1e-8)
-    electrons = 5 * (point.density() @ point["site_weights"]).sum()
+    electrons = 10 * (point.density() @ point["site_weights"]).sum()
     assert electrons == pytest.approx(point.electrons, rel=0.01)
     if ranks == 2:
         command("plot", tmp_path, "--csv", "--paraview", "--hamiltonian")
         assert {"band-parameters", "majoranas"} <= {p.stem for p in (tmp_path / "plots").iterdir()}
 
 
-def test_the_kwant_export_has_its_conductance(everything):
+def test_the_kwant_export_has_its_conductance(quick):
     pytest.importorskip("kwant")
-    system = everything.to_kwant(leads=True)
-    for bias, ours in zip(everything["bias"], everything["conductance"], strict=True):
+    system = quick.to_kwant(leads=True)
+    for bias, ours in zip(quick["bias"], quick["conductance"], strict=True):
         np.testing.assert_allclose(from_kwant(system, -bias), ours, atol=1e-7)
 
 

@@ -76,7 +76,7 @@ def test_a_missing_bowing_is_warned_of():
         ("InAs0.5", "add up to 0.5"),
         ("GaP", "needs GaP"),
         ("InIn", "no known material"),
-        ("Ge", "holes are not modelled"),
+        ("Ge", "has no electron band"),
         (3, "no known material"),
     ],
 )

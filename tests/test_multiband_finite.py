@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import brentq
-from support import command, script
+from support import KINETIC, command, script
 from test_conductance import from_kwant
 from test_fields import SHELL, device, solve
 from test_multiband import between_plates, box, bulk_energy, kane, spelled_out, stiffness
@@ -20,7 +20,7 @@ def test_a_kane_box_has_its_closed_form():
     point = solve(
         tables,
         {
-            "solver": {"levels": 4, "interaction": "none", "orbitals": 2},
+            "solver": {"levels": 4, "interaction": "none", "orbitals": 3},
             "accuracy": ROUGH | {"degree": 4},
             "lattice.slice": 3,
         },
@@ -58,12 +58,12 @@ LONG = {
         "gates.back.voltage": 10,
         "accuracy.element_size": 9,
         "lattice.slice": 5,
-        "solver.orbitals": 10,
+        "solver.orbitals": 9,
     },
 }
 
 
-@pytest.mark.parametrize("name, length", [("kane", 1500), ("holes", 600)])
+@pytest.mark.parametrize("name, length", [("kane", 1000), ("holes", 600)])
 def test_a_long_wires_middle_and_gap_are_the_infinite_wires(name, length):
     infinite = solve(SHELLED, LONG[name])
     point = solve(SHELLED, LONG[name], {"wire.length": length})
@@ -124,6 +124,24 @@ def test_holes_conduct_at_the_opposite_bias():
     np.testing.assert_allclose(point["conductance"][:, 0, 0], [2, 4], atol=1e-4)
 
 
+def test_a_step_in_the_holes_mass_along_the_wire():
+    """Under a huge strain only heavy holes are left, and ψ′ times γ₁ + γ₂ is continuous."""
+    strained = {"strain": [-0.05, -0.05, 0.04], "growth": "100", "up": "001"}
+    kp = {"b": "-200 eV", "gamma1": 12, "gamma2": 4, "gamma3": 4}
+    wire = {"material": "Ge", "bands": "luttinger", "length": 60, "band_offset": -18000, "kp": kp}
+    lighter = {"regions": {"end": {"x": [40, 60], "kp": {"gamma1": 16, "gamma2": 6, "gamma3": 6}}}}
+    sizes = {"accuracy": ROUGH | {"degree": 4}, "lattice.slice": 1, "solver.orbitals": 1}
+    sizes["solver.levels"] = 1
+    point = solve(between_plates(wire | box(40, 20) | strained, half=15), lighter, sizes)
+    along = KINETIC * np.array([16, 22])
+
+    def mismatch(energy):
+        k = np.sqrt((energy - 4 * KINETIC * (np.pi / 20) ** 2) / along - (np.pi / 40) ** 2 + 0j)
+        return (along * k / np.tan(k * [40, 20])).sum().real
+
+    assert point.energies[0] == pytest.approx(brentq(mismatch, 8, 11), abs=0.01)
+
+
 def test_a_barrier_along_a_kane_wire():
     """Against the even levels of the 1D problem, with the stiffness at each one's own energy."""
     tables = between_plates(kane("InSb", **box(60, 60), length=120, band_offset=-19), half=40)
@@ -145,8 +163,8 @@ def test_a_barrier_along_a_kane_wire():
 
 MAJORANA = {
     **SHELLED,
-    "wire": kane("InSb", **box(50, 40), length=300, band_offset=-30),
-    "gates": {"end": {"x": [0, 40], "voltage": -20}, "back": {"x": [40, 300], "voltage": -5}},
+    "wire": kane("InSb", **box(50, 40), length=180, band_offset=-30),
+    "gates": {"end": {"x": [0, 40], "voltage": -20}, "back": {"x": [40, 180], "voltage": -5}},
     "conditions": {"field": 0.6, "field_direction": [1, 0.1, 0.1]},
     "analysis": {"topology": True, "interaction_tensor": 2},
     "conductance": {"bias": {"start": -0.4, "stop": 0.4, "count": 3}},

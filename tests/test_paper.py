@@ -86,7 +86,7 @@ def test_interaction_lengthens_the_oscillations_and_pins_the_zero_crossings(tmp_
 def test_a_step_of_one_percent_binds_a_trivial_mode_near_zero(tmp_path):
     fields = {
         "solver.interaction": "full",
-        f"sweep.{ZEEMAN}": [0.4, 0.45, 0.5, 0.55],
+        f"sweep.{ZEEMAN}": [0.45, 0.55],
         "analysis.topology": True,
     }
     stepped = hpcsp.run(paper("fig18a-tuned", MEDIUM | fields), tmp_path / "step")

@@ -52,7 +52,7 @@ def test_a_thin_film_against_its_closed_form(height, length):
 
 NOTCHED = [[-20, 0], [20, 0], [20, 40], [2, 40], [0, 21], [-2, 40], [-20, 40]]
 ACROSS = {
-    "heavy band": lambda: wire(INFINITE, {"wire.mass": 0.4, "lattice.spacing": 3.6}),
+    "heavy band": lambda: wire(INFINITE, {"wire.mass": 0.2, "lattice.spacing": 4.2}),
     "deep accumulation": lambda: wire(INFINITE, {SHELL: 400}),
     "notch": lambda: inas({"shape": "polygon", "vertices": NOTCHED}),
 }

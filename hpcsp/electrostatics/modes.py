@@ -157,7 +157,8 @@ def _diagonalise(comm: Comm, pencil: Pencil) -> tuple[np.ndarray, np.ndarray]:
         values, vectors = np.empty(0), np.empty((0, 0))
         if comm.rank == 0:
             dense = [part.toarray() for part in pencil if part is not None]
-            driver = "evd" if mass is None else "gvd"
+            # SciPy 1.10 gives "evd" too little workspace for a single row.
+            driver = ("ev" if mass is None else "gv") + "d" * (size > 1)
             values, vectors = scipy.linalg.eigh(*dense, driver=driver, overwrite_a=True)
     return values, vectors.T
 

@@ -30,7 +30,7 @@ SMALLEST = 2e-3  # nm
 SKIN_RATIO = 5.0  # between the thicknesses of the layers of elements on a conductor that ends
 # With thin wells: the elements' largest size in nm, their growth, and their size at a corner over
 # its distance from a flat element. Such devices have far stronger fields beside the electrons.
-WELL_SIZE, WELL_GROWTH, FLAT = 36.0, 0.8, 0.6
+WELL_SIZE, WELL_GROWTH, FLAT = 22.0, 0.8, 0.6
 DOUBLING = 100.0  # nm, at which that growth has doubled: thin layers make far elements costly
 DECAY_LINES = (2.5, 7.0)  # in decay lengths from a well
 WALL_LAYERS = (0.15, 0.6, 2.2)  # nm: the depths of the flat elements at such a wall

@@ -187,10 +187,10 @@ def solve_to_accuracy(
 
     def solve(device: Device, resolution: Resolution, rough: bool) -> AnySolution:
         problem = problem_of(device, resolution)
-        if rough:
-            problem = replace(
-                problem, tolerance=max(problem.tolerance, ROUGH_LOOP * ladder.asked.energy)
-            )
+        if rough and (loose := ROUGH_LOOP * ladder.asked.energy) > problem.tolerance:
+            # An infinite wire's empty bands are not compared, and spinors' cost much.
+            spare = problem.hamiltonian.model and not device.wire.length
+            problem = replace(problem, tolerance=loose, levels=1 if spare else problem.levels)
         return solve_wire(stages, problem, checkpoints)
 
     def settle(device: Device, resolution: Resolution, rough: bool) -> tuple[Device, AnySolution]:
