@@ -11,7 +11,7 @@ from hpcsp.scf.solution import FiniteSolution, SpinorSolution
 from hpcsp.scf.spinor_basis import SpinorBasis
 from hpcsp.scf.spinor_chain import SpinorChain
 from hpcsp.scf.spinor_infinite import highest_filled
-from hpcsp.solvers.spinor_modes import Projected
+from hpcsp.solvers.projected import Projected
 
 
 def _dispersion(projected: Projected, reach: float, sign: int, found: Findings) -> None:

@@ -13,8 +13,8 @@ import numpy as np
 
 from hpcsp.scf.effective import EffectiveWire
 from hpcsp.solvers.chain import Chain
+from hpcsp.solvers.projected import Projected
 from hpcsp.solvers.spinor_bulk import graded_rule
-from hpcsp.solvers.spinor_modes import Projected
 from hpcsp.space.slices import Slices, gauss_rule
 
 STATIC, LINEAR, QUADRATIC, AT_WALLS, WILSON = PARTS = range(5)

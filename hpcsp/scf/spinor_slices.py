@@ -20,7 +20,8 @@ from hpcsp.scf.enrichment import FOLLOWING, OWN, Weights
 from hpcsp.scf.problems import AuxiliaryProblem
 from hpcsp.scf.spinor_infinite import SpinorWire, highest_filled
 from hpcsp.solvers.condensing import condensed
-from hpcsp.solvers.spinor_modes import CLEAR, Projected, SpinorSolver, main_directions
+from hpcsp.solvers.projected import Projected
+from hpcsp.solvers.spinor_modes import CLEAR, SpinorSolver, main_directions
 from hpcsp.space.slices import Slices
 from hpcsp.space.spinors import Spinors
 

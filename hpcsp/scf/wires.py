@@ -97,7 +97,7 @@ def solve_spinors(stages: Stages, problem: InfiniteProblem) -> SpinorSolution:
                 step.number, step.residual, f"{step.state.load.sum():.6g} carriers/nm"
             )
         pairs = max(problem.levels, step.state.terms.modes // 2)
-        found = solver.solve(external + step.state.hartree, pairs, None, wire.error)
+        found = solver.solve(external + step.state.hartree, pairs, None, 20 * wire.error)
         modes = solver.space.on_sites(found.pool.mixed(found.modes[::2]))
         return (
             step,

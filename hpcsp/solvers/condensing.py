@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hpcsp.solvers.spinor_modes import Projected
+from hpcsp.solvers.projected import Projected
 
 SURE = 1e3  # the weight of a vector that must be kept
 

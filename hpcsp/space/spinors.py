@@ -46,6 +46,13 @@ def _one_degree_lower(space: ElementSpace) -> sparse.csr_matrix:
     return matrix[:, inner].tocsr()
 
 
+def _mapped(matrix: sparse.spmatrix, rows: np.ndarray, count: int) -> np.ndarray:
+    """A real `matrix` times each of the `count` components of complex `rows`; (row, count, n)."""
+    columns = np.ascontiguousarray(rows.reshape(-1, matrix.shape[1]).T).view(float)
+    mapped = (matrix @ columns).view(complex)
+    return np.ascontiguousarray(mapped.T).reshape(len(rows), count, matrix.shape[0])
+
+
 class SpinorSpace:
     """Spinors on a `scalar` space.
 
@@ -66,6 +73,7 @@ class SpinorSpace:
         self.components = slice(layout.carriers), slice(layout.carriers, None)
         sizes = [n * values.shape[1] for n, values in zip(self.counts, self.values, strict=True)]
         self.size, self.blocks = sum(sizes), [slice(sizes[0]), slice(sizes[0], None)][: len(sizes)]
+        self._masses = [(values.T @ values).tocsr() for values in self.values]
         self.mass = self.weighted(np.ones(points))
 
     def weighted(self, weights: np.ndarray) -> sparse.csr_matrix:
@@ -75,6 +83,28 @@ class SpinorSpace:
             for n, values in zip(self.counts, self.values, strict=True)
         )
         return sparse.block_diag(list(blocks), format="csr")
+
+    def loads(self, rows: np.ndarray, block: int) -> np.ndarray:
+        """The mass times `rows` of one block."""
+        if block >= len(self.to_sites):
+            return rows
+        return _mapped(self._masses[block], rows, self.counts[block]).reshape(rows.shape)
+
+    def whole_loads(self, vectors: np.ndarray) -> np.ndarray:
+        """The same for whole `vectors`."""
+        return np.hstack([self.loads(vectors[:, part], n) for n, part in enumerate(self.blocks)])
+
+    def times(self, weights: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """The loads of `vectors`, each times its own `weights` (vector, point)."""
+        parts = []
+        for block, (count, values) in enumerate(zip(self.counts, self.values, strict=True)):
+            own = vectors[:, self.blocks[block]]
+            if block < len(self.to_sites):
+                acted = _mapped(values.T, _mapped(values, own, count) * weights[:, None], count)
+            else:
+                acted = own.reshape(len(own), count, -1) * weights[:, None]
+            parts.append(acted.reshape(own.shape))
+        return np.hstack(parts)
 
     def internal(self, matrix: np.ndarray) -> sparse.csr_matrix:
         """∫ u†Mv, for a `matrix` between the components."""
@@ -108,12 +138,7 @@ class SpinorSpace:
 
     def envelopes(self, vectors: np.ndarray, block: int, onto: sparse.csr_matrix) -> np.ndarray:
         """A block's components, through a matrix `onto` places; (vector, component, place)."""
-        rows = vectors[:, self.blocks[block]].reshape(-1, onto.shape[1])
-        # As real numbers, so that the matrix is not made complex.
-        mapped = (onto @ np.ascontiguousarray(rows.T).view(float)).view(complex)
-        return np.ascontiguousarray(mapped.T).reshape(
-            len(vectors), self.counts[block], onto.shape[0]
-        )
+        return _mapped(onto, vectors[:, self.blocks[block]], self.counts[block])
 
     @cached_property
     def _site_mass(self) -> SuperLU:
@@ -154,21 +179,36 @@ class Spinors:
         return len(self) - len(self.rows[0])
 
     @cached_property
+    def parts(self) -> list[np.ndarray]:
+        """Those parts; (row, the block's unknown)."""
+        return [
+            self.vectors[r, block] for r, block in zip(self.rows, self.space.blocks, strict=True)
+        ]
+
+    @cached_property
     def values(self) -> list[np.ndarray]:
-        """Those parts on the points; (row, component, point)."""
-        pairs = enumerate(zip(self.rows, self.space.values, strict=True))
-        return [self.space.envelopes(self.vectors[rows], n, onto) for n, (rows, onto) in pairs]
+        """The same on the points; (row, component, point)."""
+        space, found = self.space, []
+        for block, (part, count, onto) in enumerate(
+            zip(self.parts, space.counts, space.values, strict=True)
+        ):
+            on_points = block >= len(space.to_sites)
+            shape = len(part), count, onto.shape[0]
+            found.append(part.reshape(shape) if on_points else _mapped(onto, part, count))
+        return found
 
     def mixed(self, amounts: np.ndarray) -> np.ndarray:
         """Sums of them with some `amounts` (sum, vector); (sum, unknown)."""
-        pairs = zip(self.rows, self.space.blocks, strict=True)
-        return np.hstack([amounts[:, rows] @ self.vectors[rows, part] for rows, part in pairs])
+        return np.hstack(
+            [amounts[:, r] @ part for r, part in zip(self.rows, self.parts, strict=True)]
+        )
 
     def amounts(self, loads: np.ndarray) -> np.ndarray:
         """Their products with some `loads` (load, unknown); (load, vector)."""
         found = np.zeros((len(loads), len(self)), complex)
-        for rows, part in zip(self.rows, self.space.blocks, strict=True):
-            found[:, rows] += (loads[:, part].conj() @ self.vectors[rows, part].T).conj()
+        for rows, part, block in zip(self.rows, self.parts, self.space.blocks, strict=True):
+            if len(used := np.flatnonzero(loads[:, block].any(axis=1))):
+                found[np.ix_(used, rows)] += (loads[used, block].conj() @ part.T).conj()
         return found
 
     def between(self, operator: sparse.csr_matrix) -> np.ndarray:
