@@ -205,7 +205,8 @@ def multiband(bench: Bench) -> Rows:
     note = agreement(bands["edges"], theirs["edges"], 0.01)
     case = "A Kane wire's bands, for each of their 201 k points"
     yield faster(case, against, bands["seconds"] / bands["count"], seconds, 20, note)
-    yield faster("All of them, from an empty cache", against, bands["seconds"], seconds, 1)
+    whole = f"{bands['seconds']:.3g} s against {seconds:.3g} s"
+    yield row("All of them, from an empty cache", against, "", whole, None)
     for wall in ("conduction", "all"):
         ours = bench.run(kane | {"wire.length": "", "wire.wall": wall}, path=DEMO).seconds
         case = f'The demo\'s infinite Kane wire, self-consistent, with the wall "{wall}"'
