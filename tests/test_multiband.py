@@ -312,6 +312,18 @@ def test_a_planar_germanium_well_holds_holes_under_a_strip():
     assert "Valence" in hpcsp.figures(built)["band-diagram"].axes[0].get_ylabel()
 
 
+def test_a_sweep_that_jumps_from_a_full_wire_to_an_empty_one_spans_no_gap():
+    """The full wire's Hartree potential would lift the empty one's valence band too far."""
+    donors = {"wire.doping": 4e-4, "solver": {"levels": 1}, "accuracy": {"energy": 0.1}}
+    tables = between_plates(kane("InSb", **box(30, 24)), half=40)
+    empty = device(tables, donors, {"wire.doping": 0, "wire.band_offset": 228})
+    with hpcsp.Solver() as solver:
+        assert solver.solve(device(tables, donors))["hartree"].max() > 237 - 228
+        edge = solver.solve(empty).band_edges[0]
+    square = np.pi**2 * (30.0**-2 + 24.0**-2)
+    assert edge == pytest.approx(228 + bulk_energy("InSb", square), abs=0.03)
+
+
 def test_a_potential_that_spans_the_gap_is_refused():
     with pytest.raises(hpcsp.SolverError, match="spans the band gap"):
         solve(

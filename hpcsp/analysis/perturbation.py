@@ -23,7 +23,7 @@ def frozen_orbitals(
     frozen = wire.refill(solution.band, solution.external, nu, empty)
     edges = np.sort(frozen.state.edges)[:levels]
     found.converged &= frozen.converged
-    found.report(frozen_band_edges=edges, frozen_errors=solution.band_edges[: len(edges)] - edges)
+    found.report(frozen_band_edges=edges, frozen_errors=solution.bands.edges[: len(edges)] - edges)
 
 
 def reciprocal_capacitance(

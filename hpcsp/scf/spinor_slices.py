@@ -188,7 +188,7 @@ def spinor_modes(
             potential = pool.space.scalar.field_at_points(
                 auxiliary.external[m] + auxiliary.hartree[m]
             )
-            potential = solver(x[m]).capped(potential, min(lowest, 0) - CLEAR)
+            potential = solver(x[m]).capped(potential, lowest - CLEAR)
             constants[row] = np.tensordot(covers[m], terms[:, 0], 1) + pool.local(potential)
             energies, modes = Projected(terms[0], pool.valence).lowest(
                 constants[row], 2 * count + 2

@@ -28,6 +28,8 @@ from hpcsp.scf.spinor_infinite import SpinorBands, SpinorWire
 from hpcsp.scf.stages import ROUGH, Stages
 from hpcsp.scf.strong import solve_strong
 
+STALE = 10.0  # meV: a guess that a parabolic band finds this far off is of another potential
+
 
 def infinite_wire(stages: Stages, problem: InfiniteProblem) -> InfiniteWire:
     """A solver of the problem's bands, for each rank alone."""
@@ -87,9 +89,13 @@ def solve_spinors(stages: Stages, problem: InfiniteProblem) -> SpinorSolution:
 
     def iterate() -> tuple[Step[SpinorBands], np.ndarray, np.ndarray, np.ndarray]:
         start = guess.on(comm, greens.space) if guess else np.zeros(len(external))
-        if nu is not None and not guess:
+        if nu is not None:
+            # Far from the answer dozens of bands may be filled, or the potential may span the gap.
             rough = infinite_wire(stages, replace(problem, tolerance=ROUGH))
-            start = list(rough.solve(band, external, nu, start))[-1].state.hartree
+            steps = rough.solve(band, external, nu, start)
+            first = next(steps)
+            if not guess or first.residual > STALE:
+                start = [first, *steps][-1].state.hartree
         solver = stages.spinor_solver(problem.grid, model)
         wire = SpinorWire(solver, hamiltonian, problem.thermal, problem.tolerance)
         for step in wire.solve(external, nu, start, problem.max_iterations):
@@ -99,12 +105,7 @@ def solve_spinors(stages: Stages, problem: InfiniteProblem) -> SpinorSolution:
         pairs = max(problem.levels, step.state.terms.modes // 2)
         found = solver.solve(external + step.state.hartree, pairs, None, 20 * wire.error)
         modes = solver.space.on_sites(found.pool.mixed(found.modes[::2]))
-        return (
-            step,
-            found.edges,
-            modes,
-            solver.space.from_loads(step.state.load),
-        )
+        return step, found.edges, modes, solver.space.from_loads(step.state.load)
 
     with monitor.stage("infinite wire"):
         last, edges, *arrays = on_root(comm, iterate)

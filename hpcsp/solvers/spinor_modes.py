@@ -232,7 +232,7 @@ class SpinorSolver:
         k = ±`moving` nm⁻¹.
         """
         given, count = self.space.scalar.field_at_points(potential), 2 * pairs
-        self._ceiling = min(self._ceiling or (given + self.edges[0]).min() - CLEAR, -1)
+        self._ceiling = self._ceiling or (given + self.edges[0]).min() - CLEAR
         potential = self.capped(given, self._ceiling)
         fresh = np.ptp(potential - self._inverted[0]) if self._inverse else np.inf
         if len(self.pool.rows[0]) < count + SPARE or fresh > 4 * JUMP:
@@ -240,7 +240,7 @@ class SpinorSolver:
         for _ in range(MOST_STEPS):
             projected = self._projected(potential)
             energies, modes = projected.lowest(projected.terms[0], len(self.pool))
-            if abs((ceiling := min(energies[0], 0) - CLEAR) - self._ceiling) > CLEAR / 3:
+            if abs((ceiling := energies[0] - CLEAR) - self._ceiling) > CLEAR / 3:
                 self._ceiling, before, potential = ceiling, potential, self.capped(given, ceiling)
                 if (potential != before).any():
                     continue
