@@ -90,7 +90,8 @@ def field_notes(stages: Stages, device: Device, solution: AnySolution, found: Fi
     conditions, problem = device.conditions, solution.problem
     neglected = abs(conditions.field or 0) > WEAK and not conditions.orbital_effect
     if device.wire.multiband:
-        found.warnings += [WITHOUT_ORBITS.format(conditions.field or 0)] * neglected
+        if neglected:
+            found.warnings.append(WITHOUT_ORBITS.format(conditions.field))
     elif neglected or device.wire.spin_orbit == "field":
         x, potentials = section_at(stages, solution)
         here, filled = problem.hamiltonian.at(x), max(np.count_nonzero(solution.band_edges < 0), 1)

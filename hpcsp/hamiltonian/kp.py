@@ -49,8 +49,8 @@ class BulkBands:
     valence: int = 0
 
 
-def _in_states(matrices: np.ndarray, count: int = 6) -> np.ndarray:
-    turned = _STATES[:, :count].conj().T @ matrices @ _STATES[:, :count]
+def _in_states(matrices: np.ndarray) -> np.ndarray:
+    turned = _STATES.conj().T @ matrices @ _STATES
     return np.where(abs(turned) > 1e-12, turned, 0)
 
 

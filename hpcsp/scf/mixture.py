@@ -16,12 +16,10 @@ from hpcsp.solvers.bath import Bath
 from hpcsp.solvers.bulk import Bulk, EvenBulk
 from hpcsp.solvers.chain import kron
 from hpcsp.solvers.nambu import pair_blocks, with_holes
-from hpcsp.solvers.poles import Poles, fermi_poles
+from hpcsp.solvers.poles import Poles, bulk_poles
 from hpcsp.space.across import Space
 from hpcsp.space.slices import ONE_SLICE
 
-FLOOR, POLE_ERROR = 1e-4, 1e-7  # meV: the Fermi function is right to that error above that energy
-HIGHEST = 2.0**24  # meV that the poles reach, where the basis has states up to some eV
 FAR = np.array([1e10, 1e11])  # meV: frequencies at which only two terms are left
 # From (particle or hole, spin) to (spin along x, particle or time-reversed hole), with the phases
 # that make the paper's terms real.
@@ -165,8 +163,9 @@ class Mixture(Terms):
         return EvenBulk(terms, Bath(bath.spectrum, normal, anomalous))
 
     def poles(self, thermal: float) -> Poles:
-        highest = HIGHEST if self.section.terms else 5e3 * (20 + 30 * thermal)
-        return fermi_poles(FLOOR, highest, thermal, POLE_ERROR)
+        if self.section.terms:
+            return bulk_poles(thermal)
+        return bulk_poles(thermal, 5e3 * (20 + 30 * thermal))
 
     def density_matrix(self, edges: np.ndarray, thermal: float) -> np.ndarray:
         """In nm⁻¹, from the poles of the Fermi function; between real modes, its real part.

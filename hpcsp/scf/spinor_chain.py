@@ -1,7 +1,7 @@
 """The effective 1D Hamiltonian of a multi-band wire, on spinor orbitals.
 
 Across a band gap kₓ enters in first order. Central differences then give a false band at the zone
-boundary, which Wilson's term (2 sin ½kₓaₓ)⁶ lifts out of the way, with an error of their own order.
+boundary, which Wilson's term W sin⁶ ½kₓaₓ lifts out of the way, with an error of their own order.
 """
 
 from __future__ import annotations

@@ -89,3 +89,11 @@ def fermi_poles(lowest: float, highest: float, thermal: float, error: float) -> 
     # Rounding the range up lets one fit serve a whole run.
     highest = 2.0 ** np.ceil(np.log2(max(highest, 100 * lowest, 100 * thermal)))
     return _fit(lowest, highest, max(thermal, COLDEST), error)
+
+
+def bulk_poles(thermal: float, highest: float = 2.0**24) -> Poles:
+    """An infinite wire's: right to 10⁻⁷ from 10⁻⁴ meV to `highest` meV, at kT = `thermal` meV.
+
+    The default is for a basis with states up to some eV.
+    """
+    return fermi_poles(1e-4, highest, thermal, 1e-7)

@@ -12,13 +12,12 @@ import numpy as np
 
 from hpcsp.solvers.bulk import Bulk
 from hpcsp.solvers.chain import adjoint, hermitian
-from hpcsp.solvers.poles import Poles, fermi_poles, polarisation
+from hpcsp.solvers.poles import Poles, bulk_poles, polarisation
 from hpcsp.space.slices import gauss_rule
 
 ZONE = 5.0  # nm⁻¹: about the crystal's zone boundary
 FINEST, REAL = 2e-6, 1e-7  # nm⁻¹: the shortest piece of a rule, and a real root's imaginary part
 NODES = 5  # on a piece that is no longer than 1.5 times its distance from any root
-FLOOR, HIGHEST, POLE_ERROR = 1e-4, 2.0**24, 1e-7  # of the poles, in meV
 ASIDE = 0.031 + 0.017j  # nm⁻¹: a k that is no root
 
 
@@ -87,10 +86,7 @@ class SpinorBulk(Bulk):
         if not len(self.bath.normal):
             energies, states = np.linalg.eigh(bare)
             return states * polarisation(energies, thermal)[:, None] @ adjoint(states)
-        poles, energies = (
-            fermi_poles(FLOOR, HIGHEST, thermal, POLE_ERROR),
-            bare.diagonal(0, 1, 2).real,
-        )
+        poles, energies = bulk_poles(thermal), bare.diagonal(0, 1, 2).real
         # The poles' small error would add up over all the empty states.
         missed = polarisation(energies, thermal) - poles(energies.ravel()).reshape(energies.shape)
         missed = np.where(abs(energies) > 1, missed, 0)[..., None] * np.eye(bare.shape[1])
